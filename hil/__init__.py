@@ -1,0 +1,1 @@
+"""The harness: targets, the flight procedure, measurements and the `hil` command."""

@@ -1,0 +1,1 @@
+"""The simulated world and its wire. It knows nothing of tests or limits."""

@@ -1,0 +1,1 @@
+"""The run record, and everything drawn from it. Nothing here judges anything anew."""
