@@ -100,4 +100,5 @@ def _step_response(gains: Gains, rate_hz: float) -> _StepResponse:
         return _StepResponse(count * dt_s, diverges=True)
     # The lesser of the largest rise and the largest fall, so that a slow, steady approach does not count.
     rise, fall = np.max(tail - np.minimum.accumulate(tail)), np.max(np.maximum.accumulate(tail) - tail)
-    return _StepResponse(count * dt_s, False, settling_time_s(error_share, SETTLED_SHARE, dt_s), float(min(rise, fall)))
+    settling_s = settling_time_s(error_share, SETTLED_SHARE, dt_s, hold_s=tail.size * dt_s)
+    return _StepResponse(count * dt_s, False, settling_s, float(min(rise, fall)))

@@ -118,8 +118,9 @@ def _sub_steps(
     if pose.shape[1] == 4:  # q and -q are one attitude: interpolate the short way round.
         flips = np.where(np.sum(pose[1:] * pose[:-1], axis=1) < 0.0, -1.0, 1.0)
         poses = _unit(between(pose * np.cumprod(np.r_[1.0, flips])[:, None], start))
-    else:
-        poses = between(pose, start)
+    else:  # Bend the chord to agree with the velocities, or the observer would read the mismatch as a force.
+        sag = 0.5 * intervals_s[:, None] * np.diff(speed, axis=0)
+        poses = between(pose, start) - start * (1.0 - start) * sag[interval]
     # The state is compared at the start of a step, but the control acts throughout it.
     columns = (poses, between(speed, start), between(control, start + 0.5 * width))
     vectors = (zip(*column.T.tolist(), strict=True) for column in columns)
