@@ -1,1 +1,24 @@
-"""The harness: targets, the flight procedure, measurements and the `hil` command."""
+"""The harness: targets, the flight procedure, measurements and the `hil` command.
+
+The names here, with `hil.observers`, are the public Python API. They load on first use, which keeps `hil --help` quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hil.flight.flight import Flight
+    from hil.run.result import FlightResult
+    from plant_server import faults, patterns
+
+__all__ = ["Flight", "FlightResult", "faults", "patterns"]
+
+_CLASSES = {"Flight": "hil.flight.flight", "FlightResult": "hil.run.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _CLASSES:
+        return getattr(importlib.import_module(_CLASSES[name]), name)
+    if name in __all__:
+        return importlib.import_module(f"plant_server.{name}")
+    raise AttributeError(f"module 'hil' has no attribute {name!r}")

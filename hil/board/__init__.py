@@ -1,0 +1,1 @@
+"""Looking after a physical board: finding it, holding it, and giving it back as it was."""

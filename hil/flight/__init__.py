@@ -1,0 +1,1 @@
+"""One flight, from a freshly started controller to its verdict."""

@@ -1,0 +1,1 @@
+"""What the harness knows about PX4 itself."""

@@ -1,0 +1,1 @@
+"""A software flight controller behind real MAVLink bytes. It never sees the plant's truth."""

@@ -1,0 +1,89 @@
+"""A board's own parameters, on disk from before the first change until they are verified back in place."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, ValidationError
+
+from hil.errors import BenchError, InputError
+from hil.mavlink.parameters import Parameters
+from hil.px4.identity import Identity
+from hil.state import state_folder
+from hil.textfile import read_text
+from reports.storage import write_atomically
+
+Name = Annotated[str, Field(pattern=r"^[ -~]{1,16}$")]
+Int32 = Annotated[StrictInt, Field(ge=-(2**31), lt=2**31)]
+
+
+class Backup(BaseModel):
+    """A value's form, 1 or 1.0, is its type on the board."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+
+    format: Literal[1]
+    uid: Annotated[str, Field(pattern="^[0-9a-f]{16,36}$")]
+    firmware: str
+    target: str
+    taken: str
+    parameters: Annotated[dict[Name, Int32 | StrictFloat], Field(min_length=1)]
+
+    @property
+    def path(self) -> Path:
+        return _path(self.uid)
+
+    @classmethod
+    def create(cls, identity: Identity, owner: Parameters, target: str) -> Self:
+        backup = cls(
+            format=1,
+            uid=identity.uid,
+            firmware=f"{identity.version_text} {identity.git_hash}",
+            target=target,
+            taken=time.strftime("%Y-%m-%d %H:%M:%S"),
+            parameters=owner,
+        )
+        if backup.path.exists():
+            raise BenchError(f"{backup.path} was never restored. Run `hil restore --target {target}` first.")
+        return backup._save()
+
+    @classmethod
+    def pending(cls, identity: Identity) -> Self | None:
+        path = _path(identity.uid)
+        if not path.exists():
+            return None
+        try:
+            backup = cls.model_validate_json(read_text(path, "parameter backup"))
+        except (InputError, ValidationError) as error:
+            raise BenchError(
+                f"The backup {path} is damaged or from a newer harness, and the board may still have the bench's "
+                "parameters. Upgrade the harness, or load your own parameter file and move the backup away."
+            ) from error
+        if backup.uid != identity.uid:
+            raise BenchError(f"The backup {path} is of another board, {backup.uid}. Move it away.")
+        return backup
+
+    def extended(self, seen: Parameters) -> Self:
+        """With the parameters that came into use only in HITL, as they were first seen."""
+        return self.model_copy(update={"parameters": seen | self.parameters})._save()
+
+    def retire(self) -> None:
+        """The last restored backup stays, under another name, in case it is ever wanted."""
+        self.path.replace(self.path.with_suffix(".restored"))
+
+    def _save(self) -> Self:
+        try:
+            write_atomically(self.path, self.model_dump_json(indent=1).encode())
+        except OSError as error:
+            raise BenchError(
+                f"Cannot write the parameter backup {self.path}: {error.strerror}. Make room there."
+            ) from error
+        return self
+
+
+def pending_uids() -> list[str]:
+    return sorted(path.stem for path in state_folder("backups").glob("*.json"))
+
+
+def _path(uid: str) -> Path:
+    return state_folder("backups") / f"{uid}.json"

@@ -1,0 +1,49 @@
+from pathlib import Path
+
+import click
+
+from hil.cli import options
+
+
+@click.command("emulate")
+@click.option(
+    "--px4",
+    type=options.PATH,
+    metavar="BUILD_DIR",
+    help="Run this no-lockstep PX4 build, and not the reference controller.",
+)
+@click.option(
+    "--state",
+    type=options.PATH,
+    metavar="DIR",
+    help="Keep the board's identity and parameters here, across power cuts.",
+)
+@click.option(
+    "--loss",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    metavar="SHARE",
+    help="Lose or damage this share of the frames, each way.",
+)
+@click.option("--no-sd-card", is_flag=True, help="Have the reference controller keep no logs.")
+def command(px4: Path | None, state: Path | None, loss: float, no_sd_card: bool) -> None:
+    """Stand in for a board, behind a pseudo-terminal.
+
+    The first line of output is the port's path. Ctrl-C cuts the power, and SIGUSR1 resets the board.
+    """
+    import contextlib
+    import tempfile
+
+    from hil.emulator.board import EmulatedBoard
+
+    if px4 and no_sd_card:
+        raise click.UsageError("--no-sd-card is for the reference controller. Leave it out with --px4.")
+
+    def announce(port: Path) -> None:
+        click.echo(port)
+        click.echo(f"Fly it with: hil run --target serial:{port}", err=True)
+
+    with tempfile.TemporaryDirectory(prefix="hil-board-") as temporary, contextlib.suppress(KeyboardInterrupt):
+        folder = state or Path(temporary)
+        folder.mkdir(parents=True, exist_ok=True)
+        EmulatedBoard(folder, px4, loss=loss, sd_card=not no_sd_card).run(announce)

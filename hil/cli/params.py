@@ -1,0 +1,42 @@
+import json
+from pathlib import Path
+
+import click
+
+from hil.cli import options
+
+
+@click.command("params")
+@click.argument("file", type=options.PATH)
+@click.argument("other", type=options.PATH, required=False)
+@options.as_json
+def command(file: Path, other: Path | None, as_json: bool) -> None:
+    """List a parameter file, or show how two differ."""
+    from hil.mavlink.parameters import to_wire
+    from hil.px4.parameter_file import read_parameter_file
+
+    first = read_parameter_file(file)
+    if other is None:
+        lines = [f"{name:<16} {value}" for name, value in sorted(first.items())]
+        click.echo(json.dumps({"parameters": first}, indent=1) if as_json else "\n".join(lines))
+        return
+    second = read_parameter_file(other)
+
+    def same(a: float | None, b: float | None) -> bool:
+        """As a board would store them: one file may print 0.14 as 0.140000000596."""
+        if a is None or b is None or (isinstance(a, int) and isinstance(b, int)):
+            return a == b
+        return a == b or to_wire(float(a)) == to_wire(float(b))
+
+    pairs = {name: (first.get(name), second.get(name)) for name in sorted(first | second)}
+    differences = {name: pair for name, pair in pairs.items() if not same(*pair)}
+    if as_json:
+        click.echo(
+            json.dumps(
+                {"differences": {name: {"file": a, "other": b} for name, (a, b) in differences.items()}}, indent=1
+            )
+        )
+        return
+    for name, (a, b) in differences.items():
+        click.echo(f"{name:<16} {'absent' if a is None else a:>14} -> {'absent' if b is None else b}")
+    click.echo(f"{len(differences)} of {len(pairs)} parameters differ.")

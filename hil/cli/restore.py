@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import click
+
+from hil.cli import options
+
+
+@click.command("restore")
+@options.board
+@options.bench
+def command(target: str, bench: Path | None) -> None:
+    """Give a board its own parameters back, after a run was killed."""
+    from hil.bench_file import load_bench
+    from hil.board.backup import pending_uids
+    from hil.run.rescue import restore_board
+    from hil.targets.address import parse_board_address
+
+    restored, notes = restore_board(parse_board_address(target), load_bench(bench))
+    for note in notes:
+        click.echo(note)
+    click.echo(
+        "Every parameter is verified to be as it was."
+        if restored
+        else "No backup was waiting for this board, and nothing was changed."
+    )
+    if others := pending_uids():
+        click.echo(f"Other boards still wait to be restored: {', '.join(others)}.")

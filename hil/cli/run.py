@@ -1,0 +1,53 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hil.cli import options
+
+
+@click.command("run")
+@options.target
+@options.bench
+@click.option("--duty", metavar="30,50", help="Fan duties (%). [default: 30,40,50,60,70]")
+@click.option("--no-baseline", is_flag=True, help="Leave out the flights with the observers off.")
+@click.option("--quick", is_flag=True, help="Hover 65 s at duties 30, 50 and 70, with no baseline.")
+@click.option(
+    "--suite",
+    type=click.Choice(["hover", "stress", "all"]),
+    default="hover",
+    show_default=True,
+    help="stress is gusts, shear and faults.",
+)
+@options.params
+@options.assignments
+@options.seed
+@click.option(
+    "--repeat", type=int, default=1, metavar="N", help="Fly everything with N seeds, counting up from --seed."
+)
+@click.option(
+    "--retries", type=int, default=0, metavar="N", help="Retry a flight that the bench spoiled, up to N times."
+)
+@options.jobs
+@options.props_off
+@click.option(
+    "--watch",
+    type=int,
+    metavar="[PORT]",
+    is_flag=False,
+    flag_value=14550,
+    help="Let QGroundControl watch, on loopback UDP.",
+)
+@click.option("--out", type=options.PATH, metavar="DIR", help="The run's folder. [default: a new one under runs/]")
+@click.argument("pytest_arguments", nargs=-1, type=click.UNPROCESSED, metavar="[-- PYTEST ARGUMENTS]")
+def command(suite: str, jobs: int | None, out: Path | None, pytest_arguments: tuple[str, ...], **given: Any) -> None:
+    """Fly the wind-tunnel sweep, and give a verdict."""
+    from hil.run.launch import choose_jobs, launch
+    from hil.run.settings import make_settings
+
+    settings = make_settings(**given)
+    words = [f"--hil-set={text}" for text in given.pop("assignments")]
+    for name, value in (given | {"out": out}).items():
+        if value is not None and value is not False:
+            words.append(f"--hil-{name.replace('_', '-')}" + ("" if value is True else f"={value}"))
+    raise SystemExit(launch(words, choose_jobs(settings, jobs, suite), suite, pytest_arguments))

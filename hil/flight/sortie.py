@@ -1,0 +1,151 @@
+"""Flies one card on a rig, whatever goes wrong, and leaves its record and files."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+
+from hil.analysis.evidence import Evidence
+from hil.analysis.measure import Measurer
+from hil.analysis.signals import Signal
+from hil.analysis.telemetry import from_telemetry
+from hil.analysis.timing import judge_timing
+from hil.errors import BenchError, FirmwareError
+from hil.flight import verdict
+from hil.flight.cards import Card
+from hil.flight.flight import Flight
+from hil.flight.rig import Rig
+from hil.flight.watchdog import ControllerDied, Crash, Watchdog
+from hil.mavlink import streams
+from hil.mavlink.client import Client
+from hil.px4.arming import force_disarm
+from plant_server import wire
+from plant_server.plant import LinkLost
+from reports import record
+from reports.storage import pack_series
+
+Progress = Callable[[str, float], None]  # a phase, and the share that is done
+TUMBLE_S = 2.0  # before a baseline's crash its controller saturates, and the recovery does not hold
+
+
+def blank_record(card: Card) -> record.Flight:
+    duty = int(card.duty) if card.duty is not None and card.duty == int(card.duty) else card.duty
+    return record.Flight(
+        name=card.name, duty=duty, baseline=card.baseline, seed=card.seed, verdict=record.Verdict.INVALID
+    )
+
+
+class Sortie:
+    def __init__(self, rig: Rig, card: Card, folder: Path, progress: Progress) -> None:
+        self._rig, self._card, self._folder, self._progress = rig, card, folder, progress
+        self.record = blank_record(card)
+        self.bench_is_broken = False  # so that no later flight, or retry, can be trusted to do better
+        self._end_s = 0.0
+
+    def fly(self) -> record.Flight:
+        """Raises InputError before anything has changed, and otherwise only what the card itself raises."""
+        rig, card = self._rig, self._card
+        try:
+            self._progress("starting", 0.0)
+            client = rig.start(seed=card.seed, baseline=card.baseline, on_poll=lambda: self._progress("starting", 0.0))
+            if card.baseline and not rig.configuration.switches:
+                self._end(
+                    "bench", "A baseline cannot be flown: this firmware has none of the bench file's observer.switches."
+                )
+            else:
+                self._fly(client)
+        except (BenchError, LinkLost) as error:
+            self._break(error)
+        finally:
+            rig.target.disconnect()
+        verdict.conclude(self.record)
+        return self.record
+
+    def _fly(self, client: Client) -> None:
+        rig, card = self._rig, self._card
+        rig.target.mark_logs(client)
+        watchdog = Watchdog(client)
+        flight, start_s = Flight(client, rig.bench, rig.release, watchdog), client.time_s
+        client.on_poll = lambda: self._progress(flight.phase, min((client.time_s - start_s) / card.expected_s, 0.99))
+        with ExitStack() as stack:
+            packets = {message_id: stack.enter_context(client.listen(message_id)) for message_id in streams.RECORDED}
+            try:
+                card.fly(flight)
+                flight.land()
+            except FirmwareError as error:
+                self._end("crashed" if isinstance(error, Crash) else "firmware", str(error))
+                self._end_s = watchdog.sound_until_s if isinstance(error, ControllerDied) else 0.0
+            except LinkLost as error:
+                if watchdog.uptime_s and rig.target.came_back_rebooted(watchdog.uptime_s):
+                    self._end("firmware", "The controller rebooted in flight, unasked.")
+                    self._end_s = watchdog.sound_until_s
+                else:
+                    self._break(error)
+            except BenchError as error:
+                self._break(error)
+        self._end_s = self._end_s or client.time_s
+        client.on_poll = lambda: None
+        self.record.events, self.record.messages = flight.events, list(client.messages)
+        if "armed" in flight.windows_s(self._end_s):
+            self._judge(client, flight, packets, self._fetch_log(client))
+
+    def _fetch_log(self, client: Client) -> Path | str:
+        path = self._folder / f"{self._card.name}.ulg"
+        if self.bench_is_broken or self._rig.target.client is not client:
+            return "the link was lost"
+        try:
+            with suppress(BenchError):
+                if client.plant.status.armed:
+                    force_disarm(client)
+            self._rig.target.fetch_log(client, path, lambda share: self._progress("fetching the log", share))
+        except (BenchError, LinkLost) as error:
+            path.unlink(missing_ok=True)
+            self.record.warnings.append(f"There is no log: {error}.")
+            return str(error)
+        self.record.log = path.name
+        return path
+
+    def _judge(self, client: Client, flight: Flight, packets: dict[int, list[wire.Packet]], log: Path | str) -> None:
+        rig, card, result, truth = self._rig, self._card, self.record, client.plant.truth()
+        end_s = min(self._end_s, float(truth.time_s[-1]))
+        windows_s = flight.windows_s(end_s)
+        if "armed" not in windows_s:
+            return
+        result.timing, problems = judge_timing(truth, windows_s["armed"], client.plant.lateness_s, rig.bench.timing)
+        if problems and not self.bench_is_broken:
+            self.bench_is_broken = result.ending == "firmware"  # it may have died by its own fault: never retry that
+            result.ending, result.incidents = "bench", problems + [f"Not judged: {text}" for text in result.incidents]
+        if card.baseline and result.ending == "crashed":
+            windows_s.pop("steady", None)
+            if steady := flight.windows_s(end_s - TUMBLE_S).get("steady"):
+                windows_s["steady"] = steady
+        result.windows_s = {
+            name: (round(start_s, 3), round(stop_s, 3)) for name, (start_s, stop_s) in windows_s.items()
+        }
+        times_s, points = zip(*flight.setpoints, (client.time_s + 1, flight.setpoints[-1][1]), strict=True)
+        setpoint = Signal.ordered(np.array(times_s), np.array(points))
+        evidence = Evidence(
+            rig.bench,
+            rig.release,
+            rig.parameters,
+            card.baseline,
+            truth,
+            setpoint,
+            windows_s,
+            *from_telemetry(packets),
+            log,
+        )
+        with np.errstate(all="ignore"):  # a diverging controller sends inf and NaN, which `covering` deals with
+            measurer = Measurer(evidence)
+            verdict.measure(result, card, measurer)
+            result.series = f"{card.name}.npz"
+            (self._folder / result.series).write_bytes(pack_series(measurer.series()))
+
+    def _break(self, error: BenchError | LinkLost) -> None:
+        self.bench_is_broken = True
+        self._end("bench", self._rig.target.explain(error) if isinstance(error, LinkLost) else str(error))
+
+    def _end(self, ending: record.Ending, incident: str) -> None:
+        self.record.ending = ending
+        self.record.incidents.append(incident)

@@ -1,0 +1,62 @@
+"""From measurements and incidents to a flight's verdict."""
+
+from hil import paper
+from hil.analysis.catalogue import ESTIMATES, Absent, complaint, judge
+from hil.analysis.measure import Measurer
+from hil.flight.cards import Card
+from reports.record import Flight, Verdict, worst
+
+ALWAYS_TAKEN = (
+    "position_error_mean",
+    "position_error_peak",
+    "attitude_error_mean",
+    "body_rate_rms",
+    "motor_saturation",
+    "estimator_error",
+    "onboard_position_error_mean",
+    "onboard_attitude_error_mean",
+)
+SHADOW_GAPS = ("force_shadow_gap", "torque_shadow_gap")
+
+
+def measure(record: Flight, card: Card, measurer: Measurer) -> None:
+    """Fill in the record's measurements. Its ending is already known."""
+    names = [*card.limits, *ALWAYS_TAKEN, *(SHADOW_GAPS if set(ESTIMATES) & set(card.limits) else ())]
+    published = paper.figures(card.duty, card.baseline)
+    for name, value in measurer.take(dict.fromkeys(names)).items():
+        measurement = record.measurements[name] = judge(name, value, card.limits.get(name))
+        measurement.paper = published.get(name)
+        if measurement.verdict is None:
+            continue
+        if record.ending == "bench":
+            measurement.verdict, measurement.note = Verdict.INVALID, "the bench was not sound"
+        elif name == "baseline_estimate":
+            if measurement.verdict is Verdict.FAIL and not isinstance(value, Absent):
+                measurement.verdict = Verdict.INVALID
+                measurement.note = (
+                    f"with the observers off, an estimate of {value:.1%} of the true force shows, over the limit of "
+                    f"{measurement.limit:.0%}, so the estimates of this firmware cannot be read"
+                )
+            elif isinstance(value, Absent) and record.ending == "crashed":
+                measurement.verdict = None  # a baseline may crash before the wind is steady
+        elif record.ending != "landed" and measurement.verdict is not Verdict.FAIL:
+            measurement.verdict, measurement.note = None, "the flight was cut short"
+
+
+def conclude(record: Flight) -> None:
+    """Set the verdict and the reasons from the rest of the record."""
+    if record.ending == "bench":
+        record.verdict, record.reasons = Verdict.INVALID, list(record.incidents)
+        return
+    verdicts = [m.verdict for m in record.measurements.values()]
+    record.reasons = [
+        complaint(name, m) for name, m in record.measurements.items() if m.verdict not in (None, Verdict.PASS)
+    ]
+    if record.baseline and record.ending == "crashed":
+        verdicts.append(Verdict.PASS)
+    elif record.ending != "landed":
+        verdicts.append(Verdict.FAIL)
+        record.reasons[:0] = record.incidents
+    record.verdict = worst(verdicts)
+    if record.verdict is Verdict.INVALID and not record.reasons:
+        record.reasons = ["Nothing was measured against a limit."]

@@ -1,0 +1,79 @@
+"""Offboard, arming and disarming, with the firmware's own reason when it refuses."""
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from hil.errors import BenchError
+from hil.mavlink.client import Client
+from hil.mavlink.streams import POSITION
+from hil.px4.versions import Release
+from plant_server import wire
+from plant_server.server import FORCE_DISARM, HEARTBEAT
+
+OFFBOARD, AUTO, AUTO_LAND = 6, 4, 6
+ESTIMATOR_TIMEOUT_S = 30.0
+ARMING_TIMEOUT_S = 20.0
+EVENT_TEXTS = {
+    "check_modes_angular_velocity": "no valid angular velocity",
+    "check_modes_attitude": "no valid attitude",
+    "check_modes_local_alt": "no valid altitude",
+    "check_modes_local_pos": "no valid local position",
+    "check_modes_offboard_signal": "no Offboard setpoints",
+}
+
+
+def event_id(name: str) -> int:
+    """PX4 numbers an event by the FNV-1a hash of its name."""
+    value = 0x811C9DC5
+    for byte in name.encode():
+        value = (value ^ byte) * 0x01000193 & 0xFFFFFFFF
+    return 0x01000000 | value & 0xFFFFFF
+
+
+def main_mode(client: Client) -> int:
+    return int(client.heartbeat.custom_mode >> 16 & 255)
+
+
+def arm_in_offboard(client: Client, release: Release) -> None:
+    """The caller is already streaming setpoints."""
+    client.latest.pop(POSITION, None)
+    if not client.until(lambda: POSITION in client.latest, ESTIMATOR_TIMEOUT_S):
+        raise _refusal(client, release, f"The estimator found no position in {ESTIMATOR_TIMEOUT_S:g} s")
+    client.pause(3.0)  # v1.13 and v1.14 arm in HITL whether or not the estimator has settled
+    deadline_s = client.time_s + ARMING_TIMEOUT_S
+    while main_mode(client) != OFFBOARD:
+        if client.time_s > deadline_s:
+            raise _refusal(client, release, "The controller refused Offboard mode")
+        client.command(mavlink.MAV_CMD_DO_SET_MODE, 1, OFFBOARD)
+        client.until(lambda: main_mode(client) == OFFBOARD, 1.5)
+    client.pause(1.5)  # armed any sooner, v1.13 reports a take-off and stays on the ground
+    while client.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1) != mavlink.MAV_RESULT_ACCEPTED:
+        if client.time_s > deadline_s:
+            raise _refusal(client, release, "The controller refused to arm")
+        client.pause(2.0)
+    if not client.until(lambda: client.plant.status.armed, 4.0):
+        raise _refusal(client, release, "The controller accepted the arming command and stayed disarmed")
+
+
+def force_disarm(client: Client) -> None:
+    """Only for a simulated vehicle: a real one would fall."""
+    with client.listen(HEARTBEAT) as fresh:
+        client.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, FORCE_DISARM)
+        if not client.until(lambda: fresh and not client.armed, 4.0):
+            raise BenchError("The controller did not disarm. Power it off and on, then run `hil restore`.")
+
+
+def _refusal(client: Client, release: Release, what: str) -> BenchError:
+    reasons = []
+    if release.prearm_command:
+        with client.listen(wire.EVENT) as events:
+            client.send_command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
+            client.pause(2.5)
+        heard = {int.from_bytes(wire.payload(wire.EVENT, frame)[:4], "little") for _, _, frame in events}
+        reasons = [text for name, text in EVENT_TEXTS.items() if event_id(name) in heard]
+    recent = [
+        m.text.strip()
+        for m in client.messages
+        if m.severity <= mavlink.MAV_SEVERITY_WARNING and m.time_s > client.time_s - 10
+    ]
+    said = "; ".join(f'"{text}"' for text in dict.fromkeys([*recent, *reasons]))
+    return BenchError(f"{what}. {f'It says: {said}' if said else 'It gave no reason'}. See docs/refusals.md.")

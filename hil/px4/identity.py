@@ -1,0 +1,60 @@
+"""Who is at the other end of the link."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from hil.errors import BenchError
+from hil.mavlink.client import Client
+
+USB_BOARDS = {
+    (0x3163, 0x004C): "CUAV Nora or X7Pro",
+    (0x26AC, 0x0011): "Pixhawk FMU v2 or v3",
+    (0x26AC, 0x0012): "Pixhawk FMU v4",
+    (0x26AC, 0x0032): "Pixhawk FMU v5",
+    (0x3185, 0x0033): "Pixhawk FMU v5X",
+    (0x3185, 0x0035): "Pixhawk 6X",
+    (0x3185, 0x0038): "Pixhawk 6C",
+    (0x2DAE, 0x1016): "Cube Orange",
+    (0x3162, 0x004B): "Holybro Durandal",
+}
+# `hil emulate` declares itself in AUTOPILOT_VERSION, in place of the operating system's git hash.
+EMULATOR_MARKS: dict[bytes, Literal["reference", "px4"]] = {b"HILEMU:R": "reference", b"HILEMU:P": "px4"}
+
+
+@dataclass(frozen=True)
+class Identity:
+    version: tuple[int, int, int]
+    git_hash: str
+    uid: str
+    usb_id: tuple[int, int]
+    emulator: Literal["reference", "px4"] | None
+
+    @property
+    def version_text(self) -> str:
+        return ".".join(map(str, self.version))
+
+    @property
+    def hardware(self) -> bool:
+        """A POSIX build has no USB id."""
+        return self.emulator is None and self.usb_id[0] != 0 and int(self.uid, 16) != 0
+
+    @property
+    def board(self) -> str | None:
+        return USB_BOARDS.get(self.usb_id, "board {:04x}:{:04x}".format(*self.usb_id)) if self.hardware else None
+
+
+def identify(client: Client) -> Identity:
+    if client.heartbeat.autopilot != mavlink.MAV_AUTOPILOT_PX4:
+        known = mavlink.enums["MAV_AUTOPILOT"].get(client.heartbeat.autopilot)
+        raise BenchError(f"The controller runs {known.name if known else 'an unknown autopilot'}. Flash it with PX4.")
+    reply = client.request(mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION)
+    major, minor, patch, _ = reply.flight_sw_version.to_bytes(4, "big")
+    return Identity(
+        version=(major, minor, patch),
+        git_hash=bytes(reply.flight_custom_version)[7:2:-1].hex(),
+        uid=bytes(reply.uid2).hex() if any(reply.uid2) else f"{reply.uid:016x}",
+        usb_id=(reply.vendor_id, reply.product_id),
+        emulator=EMULATOR_MARKS.get(bytes(reply.os_custom_version)),
+    )

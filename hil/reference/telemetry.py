@@ -1,0 +1,89 @@
+"""The reference controller's streams."""
+
+import struct
+from collections.abc import Callable
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from hil.analysis.recovery import FORCE_M_S2, TORQUE_NORMALISED
+from hil.mavlink import streams
+from hil.reference.pilot import Pilot
+from hil.reference.services import Reply
+from plant_server.rotation import to_euler
+from plant_server.server import HEARTBEAT
+
+EULER = mavlink.MAVLINK_MSG_ID_ATTITUDE
+SYSTEM_TIME = mavlink.MAVLINK_MSG_ID_SYSTEM_TIME
+# What a board's USB link sends unasked. The position controller's setpoint is not among it.
+DEFAULT_RATES_HZ = {HEARTBEAT: 1, streams.POSITION: 30, streams.ATTITUDE: 50, streams.ATTITUDE_TARGET: 8, EULER: 50}
+FLIGHT_TERMINATION = 8  # the state that a healthy v1.13 reports in HITL
+
+
+class Telemetry:
+    def __init__(self, pilot: Pilot, *, hitl: bool, publishing: bool) -> None:
+        self._pilot, self._hitl, self._publishing = pilot, hitl, publishing
+        self._periods_s = {message_id: 1 / rate_hz for message_id, rate_hz in DEFAULT_RATES_HZ.items()}
+        self._due_s: dict[int, float] = {}
+        self._torque_turn = False
+        self.makers: dict[int, Callable[[int], bytes | None]] = {
+            HEARTBEAT: self._heartbeat,
+            SYSTEM_TIME: lambda ms: struct.pack("<QI", 0, ms),
+            EULER: lambda ms: struct.pack("<I6f", ms, *to_euler(pilot.state.attitude), *pilot.state.rate_frd_rad_s),
+            streams.ATTITUDE: lambda ms: struct.pack("<I7f", ms, *pilot.state.attitude, *pilot.state.rate_frd_rad_s),
+            streams.POSITION: self._position,
+            streams.POSITION_TARGET: self._position_target,
+            streams.ATTITUDE_TARGET: self._attitude_target,
+            streams.DEBUG_VECT: self._estimate,
+        }
+
+    def set_interval(self, message_id: int, interval_us: float) -> bool:
+        if message_id in self.makers and interval_us > 0:
+            self._periods_s[message_id] = interval_us / 1e6
+        elif message_id != HEARTBEAT:
+            self._periods_s.pop(message_id, None)
+        return message_id in self.makers
+
+    def tick(self, time_s: float) -> list[Reply]:
+        replies, due_s, time_ms = [], self._due_s, round(time_s * 1000)
+        for message_id, period_s in self._periods_s.items():
+            if time_s >= (due := due_s.get(message_id, 0.0)):
+                due_s[message_id] = max(due + period_s, time_s + 0.5 * period_s)
+                if (data := self.makers[message_id](time_ms)) is not None:
+                    replies.append((message_id, data))
+        return replies
+
+    def _heartbeat(self, time_ms: int) -> bytes:
+        flags = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
+        flags |= self._hitl * mavlink.MAV_MODE_FLAG_HIL_ENABLED | self._pilot.armed * mavlink.MAV_MODE_FLAG_SAFETY_ARMED
+        status = FLIGHT_TERMINATION if self._hitl else mavlink.MAV_STATE_STANDBY
+        return struct.pack(
+            "<I5B", self._pilot.mode, mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, flags, status, 3
+        )
+
+    def _position(self, time_ms: int) -> bytes | None:
+        state = self._pilot.state
+        return struct.pack("<I6f", time_ms, *state.position_ned_m, *state.velocity_ned_m_s) if state.valid else None
+
+    def _position_target(self, time_ms: int) -> bytes | None:
+        pilot, loop = self._pilot, self._pilot.position_loop
+        values = (
+            *pilot.setpoint_ned_m,
+            *loop.velocity_setpoint_ned_m_s,
+            *loop.acceleration_setpoint_ned_m_s2,
+            0.0,
+            0.0,
+        )
+        return struct.pack("<I11fHB", time_ms, *values, 0, mavlink.MAV_FRAME_LOCAL_NED) if pilot.armed else None
+
+    def _attitude_target(self, time_ms: int) -> bytes:
+        outer, inner = self._pilot.position_loop, self._pilot.attitude_loop
+        return struct.pack("<I8f", time_ms, *outer.attitude_setpoint, *inner.rate_setpoint_frd_rad_s, outer.thrust)
+
+    def _estimate(self, time_ms: int) -> bytes | None:
+        """The two take turns, since PX4 has one topic for all debug vectors."""
+        self._torque_turn = not self._torque_turn
+        outer, inner = self._pilot.position_loop, self._pilot.attitude_loop
+        name, vector = (
+            (TORQUE_NORMALISED, inner.estimate) if self._torque_turn else (FORCE_M_S2, outer.estimate_ned_m_s2)
+        )
+        return struct.pack("<Q3f10s", time_ms * 1000, *vector, name.encode()) if self._publishing else None

@@ -1,0 +1,82 @@
+"""`hil run` as a call of pytest."""
+
+import contextlib
+import io
+import os
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pytest
+from rich.console import Console
+
+from hil.errors import BenchError, InputError
+from hil.run.settings import Settings
+from reports.console import print_run
+
+SUITES = {"hover": ["test_flight.test_hover"], "stress": ["test_flight.test_stress"]}
+SUITES["all"] = SUITES["hover"] + SUITES["stress"]
+
+
+class _Standalone:
+    """Tells the plugin that the terminal is ours, and keeps hold of it for the outcome."""
+
+    def __init__(self, arguments: list[str]) -> None:
+        self._arguments = arguments
+        self.session: Any = None
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        self.session = session.config.pluginmanager.get_plugin("hil-session")
+        self.session.standalone, self.session.arguments = True, self._arguments
+
+
+def choose_jobs(settings: Settings, asked: int | None, suite: str) -> int:
+    if settings.targets[0].kind == "serial":
+        if asked and asked > len(settings.targets):
+            raise InputError(
+                f"--jobs {asked} needs {asked} boards. Name them in the bench file's board.ports, or leave it out."
+            )
+        return asked or len(settings.targets)
+    if settings.watch_port:
+        if asked and asked > 1:
+            raise InputError("--watch shows one flight at a time, so leave --jobs out.")
+        return 1
+    flights = len(settings.bench.flight.duties) * (1 + settings.baseline) * settings.repeat if suite == "hover" else 6
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return asked or min(cores, flights)
+
+
+def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) -> int:
+    """Run pytest with the plugin's options and the user's `extra` arguments, and return the exit code."""
+    arguments = [*options, "--capture=no", "--tb=short"]
+    own_tests = any(
+        not word.startswith("-") and before not in ("-k", "-m", "-p") and Path(word.partition("::")[0]).exists()
+        for before, word in zip(["", *extra], extra, strict=False)
+    )
+    if not own_tests:  # nothing in the current folder may change what the standard suite does
+        spec = find_spec("test_flight")
+        assert spec and spec.origin
+        arguments += [f"--config-file={os.devnull}", f"--rootdir={Path(spec.origin).parents[1]}", "--noconftest"]
+        arguments += ["-pno:cacheprovider", "--import-mode=importlib", "--pyargs", *SUITES[suite]]
+    if any(word.startswith("--tx") for word in extra):
+        arguments += ["--dist=loadgroup"]
+    elif jobs > 1:
+        arguments += [f"--numprocesses={jobs}", "--dist=loadgroup"]
+
+    standalone = _Standalone([*(["--suite", suite] if suite != "hover" else []), *(["--", *extra] if extra else [])])
+    chatter = io.StringIO()
+    with contextlib.nullcontext() if extra else contextlib.redirect_stdout(chatter):
+        code = pytest.main([*arguments, *extra], plugins=[standalone])
+    coordinator = standalone.session and standalone.session.coordinator
+    if coordinator and standalone.session.run:
+        print_run(standalone.session.run, Console(), coordinator.ledger.folder)
+        return int(standalone.session.run.verdict.exit_code)
+    if coordinator and coordinator.usage_error:
+        raise InputError(coordinator.usage_error)
+    if code == pytest.ExitCode.USAGE_ERROR:
+        raise InputError("pytest does not accept the arguments after `--`.")
+    if code == pytest.ExitCode.INTERRUPTED and not extra:
+        raise KeyboardInterrupt
+    raise BenchError(f"No flight test was run, so there is no verdict. {chatter.getvalue()[-2000:]}".strip())

@@ -1,0 +1,40 @@
+"""A progress bar for each flight, on standard error. Where that is no terminal, a line as each flight ends."""
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+from reports.console import verdict_text
+from reports.record import Verdict
+
+
+class ProgressBars:
+    def __init__(self, *, enabled: bool) -> None:
+        self._console = Console(stderr=True, quiet=not enabled)
+        self._bars = Progress(
+            TextColumn("{task.description:<18}", markup=False),
+            BarColumn(30),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[phase]}", markup=False),
+            console=self._console,
+            refresh_per_second=4,
+            transient=True,
+            redirect_stdout=False,
+            disable=not (enabled and self._console.is_terminal),
+        )
+        self._tasks: dict[str, TaskID] = {}
+
+    def update(self, name: str, phase: str, share: float) -> None:
+        if name not in self._tasks:
+            self._tasks[name] = self._bars.add_task(name, total=1.0, phase=phase)
+        self._bars.start()
+        self._bars.update(self._tasks[name], completed=share, phase=phase)
+
+    def finish(self, name: str, verdict: Verdict) -> None:
+        if name in self._tasks:
+            self._bars.remove_task(self._tasks.pop(name))
+        self._console.print(Text.assemble(f"{name:<18} ", verdict_text(verdict)))
+
+    def close(self) -> None:
+        if not self._bars.disable:
+            self._bars.stop()

@@ -1,0 +1,94 @@
+"""A flown flight, as a test sees it."""
+
+from collections.abc import Callable
+
+from hil.analysis.catalogue import complaint
+from hil.bench import Bench
+from hil.errors import BenchError
+from hil.run.pairing import improvement
+from reports.record import Flight, Measurement, Verdict
+from reports.storage import Series, unpack_series
+
+
+class Recorded:
+    """Marks an error that only echoes what the run's record already holds."""
+
+
+class LimitMissed(Recorded, AssertionError):
+    """FAIL."""
+
+
+class CannotJudge(Recorded, BenchError):
+    """INVALID."""
+
+
+def outcome_of(error: BaseException | None, *, skipped: bool) -> tuple[str, str, bool]:
+    """A flight test's verdict, a message, and whether it only echoes the record."""
+    if isinstance(error, Recorded):
+        return Verdict.INVALID.value, "", True
+    if skipped:
+        return Verdict.INVALID.value, "it was skipped or expected to fail, and neither is a pass.", False
+    if error is None:
+        return Verdict.PASS.value, "", False
+    text = str(error).strip().partition("\n")[0][:300]
+    if isinstance(error, AssertionError) or (type(error).__name__ == "Failed" and "Timeout" not in text):
+        return Verdict.FAIL.value, text or "an assertion failed.", False
+    return Verdict.INVALID.value, f"the test itself broke, with {type(error).__name__}: {text}", False
+
+
+class FlightResult:
+    def __init__(self, record: Flight, bench: Bench, read_file: Callable[[str], bytes]) -> None:
+        self.record = record
+        self._bench, self._read_file = bench, read_file
+
+    def require(self, *names: str) -> None:
+        """Pass only if the flight ended well and these measurements, or else all that have limits, passed."""
+        __tracebackhide__ = True
+        record = self.record
+        self._require_sound_bench()
+        if record.ending != "landed" and not (record.baseline and record.ending == "crashed"):
+            raise LimitMissed(f"{record.name}: {' '.join(record.reasons)}")
+        judged = {name: m for name, m in record.measurements.items() if m.limit is not None}
+        if unknown := [name for name in names if name not in judged]:
+            raise ValueError(f"{record.name} has no limit on {unknown[0]}. It has limits on: {', '.join(judged)}.")
+        if not judged and record.verdict is not Verdict.PASS:
+            raise CannotJudge(f"{record.name}: {' '.join(record.reasons)}")
+        self._raise_unless_passed({name: judged[name] for name in names or judged})
+
+    def require_better_than(self, baseline: "FlightResult") -> None:
+        """The `improvement` measurement."""
+        __tracebackhide__ = True
+        baseline._require_sound_bench()
+        if self.record.ending != "landed":
+            self.require()
+        self._raise_unless_passed({"improvement": improvement(self.record, baseline.record, self._bench)})
+
+    def value(self, name: str) -> float:
+        """For assertions of your own. It never returns a value from an unsound bench, or one that was not taken."""
+        __tracebackhide__ = True
+        self._require_sound_bench()
+        if name not in self.record.measurements:
+            raise ValueError(f"{self.record.name} has no {name}. It has: {', '.join(self.record.measurements)}.")
+        measurement = self.record.measurements[name]
+        if measurement.value is None:
+            raise BenchError(f"{self.record.name}: {complaint(name, measurement)}")
+        return measurement.value
+
+    def series(self) -> Series:
+        """The flight's time series, by name."""
+        __tracebackhide__ = True
+        self._require_sound_bench()
+        if self.record.series is None:
+            raise BenchError(f"{self.record.name} never took off, so it has no time series.")
+        return unpack_series(self._read_file(self.record.series))
+
+    def _require_sound_bench(self) -> None:
+        __tracebackhide__ = True
+        if self.record.ending == "bench":
+            raise CannotJudge(f"{self.record.name} is INVALID: {' '.join(self.record.reasons)}")
+
+    def _raise_unless_passed(self, measurements: dict[str, Measurement]) -> None:
+        __tracebackhide__ = True
+        for verdict, error in ((Verdict.FAIL, LimitMissed), (Verdict.INVALID, CannotJudge)):
+            if reasons := [complaint(name, m) for name, m in measurements.items() if m.verdict is verdict]:
+                raise error(f"{self.record.name} is {verdict}: {' '.join(reasons)}")

@@ -1,0 +1,197 @@
+"""Flies for a run, on a target of its own, and sends all that it produces to the coordinator."""
+
+import re
+import tempfile
+import time
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hil.errors import BenchError, InputError
+from hil.flight.cards import Card, hover_name, standard_hover
+from hil.flight.flight import Flight
+from hil.flight.rig import Rig
+from hil.flight.sortie import Sortie, blank_record
+from hil.px4.configuration import finite
+from hil.px4.gains import check_observer_gains
+from hil.run.result import CannotJudge, FlightResult
+from hil.run.settings import Settings
+from hil.targets.factory import make_target
+from hil.targets.serial import ask_on_terminal
+from reports import record
+
+Call = Callable[..., Any]
+PROGRESS_PERIOD_S = 0.25
+CHUNK_BYTES = 4 << 20
+SLOWEST_LOCKSTEP = 2.0  # wall time over simulated time
+OVERHEAD_S, LOG_DOWNLOAD_S = 300.0, 900.0
+
+
+class Stopped(Exception):
+    """The run was stopped from elsewhere."""
+
+
+class Worker:
+    def __init__(self, settings: Settings, call: Call) -> None:
+        self.settings, self._call = settings, call
+        self._rig: Rig | None = None
+        self._reported_s = 0.0
+        self._identified = False
+
+    def points(self) -> dict[str, tuple[float, int]]:
+        """The sweep's duties and repeats, by the label that tests get."""
+        return {
+            hover_name(duty, baseline=False, repeat=repeat).removeprefix("hover-"): (duty, repeat)
+            for repeat in range(self.settings.repeat)
+            for duty in self.settings.bench.flight.duties
+        }
+
+    def plan(self, flights: list[str], deselected: list[str], *, wanted: bool) -> None:
+        self._call("plan", flights, deselected, wanted)
+
+    @staticmethod
+    def file_name(name: str) -> str:
+        """A flight's name also names its files."""
+        plain = re.sub(r"[^A-Za-z0-9_.-]+", "-", name).strip("-.") or "flight"
+        return plain if len(plain) <= 100 else f"{plain[:80]}-{zlib.crc32(plain.encode()):08x}"
+
+    def timeout_s(self, flights: int) -> float:
+        """A generous bound on the wall time of a test that needs this many flights."""
+        plan, realtime = self.settings.bench.flight, self.settings.targets[0].kind == "serial"
+        flown_s = max(plan.settle_s + plan.hover_s, 220.0)
+        each_s = OVERHEAD_S + (flown_s + LOG_DOWNLOAD_S if realtime else flown_s * SLOWEST_LOCKSTEP)
+        return each_s * flights * (1 + self.settings.retries)
+
+    def hover(self, point: tuple[float, int], *, baseline: bool) -> FlightResult:
+        return self.fly(
+            standard_hover(self.settings.bench, point[0], self.settings.seed, baseline=baseline, repeat=point[1])
+        )
+
+    def fly_card(
+        self, card: Callable[[Flight], None], name: str, limits: dict[str, float], repeat: int, *, baseline: bool
+    ) -> FlightResult:
+        name = self.file_name(name)
+        if re.match(r"(hover|baseline)-\d", name):
+            raise ValueError(f"The name {name} belongs to the standard sweep. Choose another.")
+        name += ("-baseline" if baseline else "") + (f"-r{repeat + 1}" if repeat else "")
+        return self.fly(Card(name, card, limits, self.settings.seed + repeat, baseline))
+
+    def fly(self, card: Card) -> FlightResult:
+        """Fly a card, unless some worker already has."""
+        blank, deadline_s = blank_record(card), time.monotonic() + self.timeout_s(1)
+        while True:
+            answer, text = self._call("claim", blank.model_dump_json())
+            if answer == "flown":
+                flight = record.Flight.model_validate_json(text)
+                break
+            if answer == "yours":
+                flight = self._fly_claimed(card, blank)
+                break
+            if answer == "stopped":
+                self.close()
+                raise CannotJudge(f"{card.name} was not flown. {text}")
+            if time.monotonic() > deadline_s:
+                raise BenchError(f"Another worker has been flying {card.name} for too long.")
+            time.sleep(0.1)
+        return FlightResult(flight, self.settings.bench, lambda name: self._call("read", name))
+
+    def close(self) -> None:
+        if self._rig:
+            rig, self._rig = self._rig, None
+            try:
+                self._call("closed", rig.close(), None)
+            except BenchError as error:
+                self._call("closed", [], str(error))
+
+    def _fly_claimed(self, card: Card, flight: record.Flight) -> record.Flight:
+        attempts: list[record.Attempt] = []
+        stop_reason = None
+        try:
+            while True:
+                flight, broken = self._attempt(card)
+                if broken or not self._worth_retrying(flight) or len(attempts) >= self.settings.retries:
+                    break
+                attempts.append(record.Attempt(reasons=flight.reasons))
+            stop_reason = flight.reasons[0] if broken else None
+        except BaseException as error:
+            if isinstance(error, InputError):
+                self._call("refuse", str(error))
+            elif isinstance(error, KeyboardInterrupt):
+                stop_reason = "The run was interrupted."
+            ours = isinstance(error, InputError | Stopped)
+            reason = stop_reason or (
+                str(error) if ours else f"The flight was cut off by {type(error).__name__}: {error}"
+            )
+            flight = blank_record(card)
+            flight.ending, flight.incidents, flight.reasons = "bench", [reason], [reason]
+            if not ours:
+                raise
+        finally:
+            flight.attempts = attempts
+            self._call("flown", flight.model_dump_json(), stop_reason)
+        return flight
+
+    @staticmethod
+    def _worth_retrying(flight: record.Flight) -> bool:
+        """Only what the bench spoiled. A failed negative control would fail again, and must not be rolled away."""
+        control = flight.measurements.get("baseline_estimate")
+        unsound = flight.ending != "bench" and control is not None and control.value is not None
+        return flight.verdict is record.Verdict.INVALID and not unsound
+
+    def _attempt(self, card: Card) -> tuple[record.Flight, bool]:
+        rig = self._open_rig()
+
+        def progress(phase: str, share: float) -> None:
+            if rig.parameters and not self._identified:
+                self._identified = True
+                self._call("identified", describe(rig).model_dump_json())
+            if (now_s := time.monotonic()) - self._reported_s > PROGRESS_PERIOD_S:
+                self._reported_s = now_s
+                if reason := self._call("progress", card.name, phase, share):
+                    raise Stopped(reason)
+
+        with tempfile.TemporaryDirectory(prefix="hil-flight-") as folder:
+            sortie = Sortie(rig, card, Path(folder), progress)
+            flight = sortie.fly()
+            if not self._identified:
+                self._call("identified", describe(rig).model_dump_json())
+            flight.board = rig.identity.uid if rig.identity and len(self.settings.targets) > 1 else None
+            for name in filter(None, (flight.series, flight.log)):
+                with (Path(folder) / name).open("rb") as file:
+                    while data := file.read(CHUNK_BYTES):
+                        self._call("write", name, file.tell() - len(data), data)
+        return flight, sortie.bench_is_broken
+
+    def _open_rig(self) -> Rig:
+        if self._rig is None:
+            settings, index = self.settings, self._call("target")
+            if index is None:
+                raise Stopped("No board was free for it.")
+            target = make_target(settings.targets[index], settings.bench, self._confirm_props_off)
+            self._rig = Rig(
+                target, settings.bench, settings.from_file, settings.from_options, relay_port=settings.watch_port
+            )
+        return self._rig
+
+    def _confirm_props_off(self, warning: str) -> bool:
+        self._call("pause_bars")
+        return ask_on_terminal(warning)
+
+
+def describe(rig: Rig) -> record.Run:
+    """What a rig knows of its controller, in the record's own form."""
+    address, identity = rig.target.address, rig.identity
+    target = record.Target(kind=address.kind, address=str(address), binary_sha256=rig.target.binary_sha256)
+    if identity:
+        target.firmware_version, target.git_hash, target.uid = identity.version_text, identity.git_hash, identity.uid
+        target.board, target.hardware, target.emulator = identity.board, identity.hardware, identity.emulator
+    checks = check_observer_gains(rig.parameters)
+    return record.Run(
+        verdict=record.Verdict.INVALID,
+        target=target,
+        parameters={name: finite(value) for name, value in rig.parameters.items()},
+        overrides=rig.configuration.overrides,
+        warnings=[*rig.configuration.warnings, *(warning for check in checks.values() for warning in check.warnings)],
+        gain_checks={kind: check.figures for kind, check in checks.items()},
+    )

@@ -1,0 +1,58 @@
+"""The built-in controller, in this process, in lockstep."""
+
+from hil.errors import BenchError
+from hil.mavlink.client import Client
+from hil.mavlink.parameters import Parameters
+from hil.px4.configuration import FOR_A_BOARD
+from hil.reference.device import Device
+from hil.reference.services import Storage
+from hil.targets.address import Address
+from hil.targets.target import Target
+from plant_server.lockstep import LockstepPlant
+from plant_server.server import Setup
+from plant_server.world import STEP_S
+
+
+class MemoryLink:
+    """Carries real MAVLink bytes between a plant and a Device, and is the Device's clock."""
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self._steps = 0
+        self._actuators = b""
+
+    def write_sensors(self, data: bytes) -> None:
+        self._steps += 1
+        self._actuators = self.device.receive(data, self._steps * STEP_S)
+
+    def read_actuators(self, timeout_s: float) -> bytes:
+        data, self._actuators = self._actuators, b""
+        return data
+
+    def exchange(self, data: bytes) -> bytes:
+        time_s = self._steps * STEP_S
+        self.device.receive(data, time_s)
+        return self.device.transmit(time_s)
+
+
+class ReferenceTarget(Target):
+    def __init__(self) -> None:
+        super().__init__(Address("reference"))
+        self._storage = Storage()
+
+    def connect(self, setup: Setup) -> Client:
+        self._storage, self._setup = Storage(), setup
+        return self._boot()
+
+    def reboot(self, client: Client) -> Client:
+        return self._boot()
+
+    def needed_parameters(self) -> Parameters:
+        return FOR_A_BOARD
+
+    def _boot(self) -> Client:
+        self.disconnect()
+        client = self._attach(LockstepPlant(self._setup, MemoryLink(Device(self._storage))))
+        if not client.greet(5.0):
+            raise BenchError("The reference controller did not start.")
+        return client

@@ -1,0 +1,108 @@
+"""A PX4 POSIX lockstep build, started afresh for every flight."""
+
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from hil.errors import BenchError
+from hil.mavlink.client import Client
+from hil.px4.process import Px4Process, check_build
+from hil.state import state_folder
+from hil.targets.address import Address
+from hil.targets.target import LOG_CLOSING_S, Target
+from plant_server.lockstep import LockstepPlant
+from plant_server.plant import LinkLost
+from plant_server.server import Setup
+from plant_server.transports import Px4LockstepLink
+
+START_TIMEOUT_S = 30.0
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep this thread, and what it starts, on a core that no other flight has. Lockstep then runs thrice as fast."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    with ExitStack() as stack:
+        chosen = sorted(allowed)[os.getpid() % len(allowed)]
+        for core in sorted(allowed):
+            with suppress(Timeout):
+                stack.enter_context(FileLock(state_folder("locks") / f"core-{core}", timeout=0))
+                chosen = core
+                break
+        os.sched_setaffinity(0, {chosen})
+        stack.callback(os.sched_setaffinity, 0, allowed)
+        yield
+
+
+class SitlTarget(Target):
+    def __init__(self, address: Address) -> None:
+        super().__init__(address)
+        self._build = Path(address.place)
+        self.binary_sha256 = check_build(self._build, lockstep=True)
+        self._flight, self._boot_resources = ExitStack(), ExitStack()
+        self._process: Px4Process | None = None
+
+    def connect(self, setup: Setup) -> Client:
+        self.disconnect()
+        self._setup = setup
+        self._storage = Path(self._flight.enter_context(tempfile.TemporaryDirectory(prefix="hil-px4-")))
+        self._flight.enter_context(one_core())
+        return self._boot()
+
+    def reboot(self, client: Client) -> Client:
+        super().disconnect()
+        self._boot_resources.close()
+        return self._boot()
+
+    def disconnect(self) -> None:
+        with self._flight, self._boot_resources:
+            super().disconnect()
+
+    def confirm_simulation(self, client: Client) -> None:
+        """This is a process of our own, wired to nothing but the plant. PX4 shows HITL mode only on a board."""
+
+    def explain(self, error: LinkLost) -> str:
+        death = self._process.death(wait_s=1.0) if self._process else None
+        return f"The bench lost PX4: {death or error}."
+
+    def mark_logs(self, client: Client) -> None:
+        shutil.rmtree(self._storage / "log", ignore_errors=True)
+        (self._storage / "log").mkdir()
+
+    def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
+        client.pause(LOG_CLOSING_S)
+        found = list((self._storage / "log").glob("*/*.ulg"))
+        if len(found) != 1:
+            raise BenchError(f"PX4 wrote {len(found)} logs")
+        shutil.move(found[0], path)
+
+    def _boot(self) -> Client:
+        link = self._boot_resources.enter_context(closing(Px4LockstepLink()))
+        process = self._process = Px4Process(self._build, self._storage, link.terminal.path, link.tcp_port)
+        self._boot_resources.callback(process.stop)
+        deadline_s = time.monotonic() + START_TIMEOUT_S
+        while not link.accept(0.1):
+            if death := process.death():
+                raise BenchError(f"PX4 did not start: {death}.")
+            if time.monotonic() > deadline_s:
+                raise BenchError(
+                    f"PX4 did not connect to the plant within {START_TIMEOUT_S:g} s. It printed {process.last_words()!r}."
+                )
+        client = self._attach(LockstepPlant(self._setup, link))
+        # The start script runs on the wall clock while simulated time races, so this deadline is on the wall too.
+        while not (client.greet(0.2) and process.booted()):
+            if time.monotonic() > deadline_s:
+                raise BenchError(
+                    f"PX4 did not finish starting within {START_TIMEOUT_S:g} s. It printed {process.last_words()!r}."
+                )
+            client.poll()
+        return client

@@ -1,0 +1,105 @@
+"""What the three targets have in common. The defaults suit a controller that is ours to throw away."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from hil.errors import BenchError
+from hil.mavlink import logs, parameters
+from hil.mavlink.client import Client
+from hil.px4.identity import Identity
+from hil.targets.address import Address
+from plant_server.plant import LinkLost, Plant
+from plant_server.server import Setup
+
+AUTOSAVE_S = 2.5  # PX4 saves 0.3 s after a change, and at most every 2 s; a reboot can beat that
+LOG_CLOSING_S = 2.5
+
+
+class Target(ABC):
+    realtime = False
+    binary_sha256: str | None = None
+
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self.client: Client | None = None
+        self.on_poll: Callable[[], None] = lambda: None
+        self._logs_before: list[logs.Entry] | BenchError = []
+
+    @abstractmethod
+    def connect(self, setup: Setup) -> Client:
+        """Start a plant, and hear the controller's heartbeat."""
+
+    @abstractmethod
+    def reboot(self, client: Client) -> Client:
+        """Restart the controller, with a new plant."""
+
+    def disconnect(self) -> None:
+        if self.client:
+            self.client, client = None, self.client
+            client.plant.close()
+
+    def close(self) -> list[str]:
+        self.disconnect()
+        return []
+
+    def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
+        if changes := parameters.differing(values, parameters.read(client, values)):
+            parameters.write(client, changes)
+            client.pause(AUTOSAVE_S)
+        return self.reboot(client)
+
+    def needed_parameters(self) -> parameters.Parameters:
+        return {}
+
+    def as_its_owner_left_it(self, client: Client, identity: Identity) -> Client:
+        return client
+
+    def take(self, client: Client, identity: Identity, owner: parameters.Parameters) -> None:  # noqa: B027
+        """Called once, before the first change."""
+
+    def remember(self, seen: parameters.Parameters) -> None:  # noqa: B027
+        """Called with every parameter that is in use in HITL."""
+
+    def confirm_simulation(self, client: Client) -> None:
+        if not client.in_hitl:
+            raise BenchError("The controller does not confirm HITL mode although SYS_HITL is 1, so it was not armed.")
+        if not client.until(lambda: client.plant.status.actuator_age_s < 0.1 < client.time_s, 10.0):
+            raise BenchError("The controller is in HITL mode but sends no actuator outputs. See docs/refusals.md.")
+
+    def came_back_rebooted(self, earlier_uptime_s: float) -> bool:
+        """After a lost link: whether the controller is there again, and has started afresh."""
+        return False
+
+    def explain(self, error: LinkLost) -> str:
+        return f"The link to {self.address} was lost: {error}."
+
+    def mark_logs(self, client: Client) -> None:
+        try:
+            self._logs_before = logs.list_logs(client)
+        except BenchError as error:
+            self._logs_before = error
+
+    def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
+        """The log written since `mark_logs`. Raises BenchError with a clause on why there is none."""
+        if isinstance(self._logs_before, BenchError):
+            raise self._logs_before
+        client.pause(LOG_CLOSING_S)
+        with path.open("wb") as file:
+            logs.download_new_log(client, self._logs_before, file, progress)
+
+    def _attach(self, plant: Plant) -> Client:
+        self.client = Client(plant)
+        self.client.on_poll = self.on_poll
+        return self.client
+
+
+def ask_to_reboot(client: Client) -> None:
+    try:
+        result = client.command(mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1)
+    except LinkLost:
+        return  # its acknowledgement was lost, and it is already on its way
+    if result != mavlink.MAV_RESULT_ACCEPTED:
+        raise BenchError("The controller refused to reboot. Disarm it, or power it off and on, and run again.")

@@ -1,0 +1,75 @@
+"""The one place that reads a user's text file, however an editor or spreadsheet saved it."""
+
+import codecs
+import csv
+import math
+import re
+from pathlib import Path
+
+from hil.errors import InputError
+
+MAX_BYTES = 1 << 20
+DELIMITERS = ("\t", ";", "|", ",")
+
+
+def read_text(path: Path, kind: str) -> str:
+    """The file's text, with plain newlines and spaces. `kind` names it in errors."""
+    try:
+        if path.is_fifo():
+            raise InputError(f"The {kind} {path} is a pipe. Save it to a file first.")
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the {kind} {path}: {error.strerror}. Check the path.") from error
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, the limit for a {kind}. Is it the right file?")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")  # names and numbers are ASCII, so a legacy code page only affects comments
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not text, so it is no {kind}. Export it as plain text.")
+    return re.sub("\r+\n|\r", "\n", text).translate({0xA0: " ", 0x202F: " ", 0x200B: None, 0x2212: "-"})
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in data[:2]:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"
+
+
+def split_rows(text: str) -> list[tuple[int, list[str]]]:
+    """Each line that holds data, as its number and its trimmed cells, without comments or empty cells at its ends."""
+    rows = []
+    for line_number, line in enumerate(text.split("\n"), start=1):
+        line = line.partition("#")[0].strip()
+        if line.startswith("//") or re.fullmatch('"?sep=.?"?', line, re.IGNORECASE):
+            continue
+        delimiter = next((d for d in (*DELIMITERS, "=") if d in re.sub('"[^"]*"', "", line)), " ")
+        try:
+            cells = [
+                cell.strip().strip("'")
+                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            ]
+        except csv.Error:
+            cells = [line]
+        while cells and not cells[-1]:
+            cells.pop()
+        while cells and not cells[0]:
+            cells.pop(0)
+        if cells:
+            rows.append((line_number, cells))
+    return rows
+
+
+def parse_number(cell: str) -> float | None:
+    """A finite number with a decimal point or a decimal comma, or None."""
+    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", cell[:80], re.ASCII) or len(cell) > 80:
+        return None
+    value = float(cell.replace(",", "."))
+    return value if math.isfinite(value) else None

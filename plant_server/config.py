@@ -1,0 +1,123 @@
+"""What the simulated world is made of. docs/plant.md says which defaults are measured, fitted or guessed."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Duty = Annotated[float, Field(ge=0, le=100)]
+Inertia = Annotated[float, Field(ge=1e-4, le=10)]
+
+
+class Section(BaseModel):
+    """A table of the bench file: immutable, finite, and with no unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Vehicle(Section):
+    """A quadrotor in X form."""
+
+    mass_kg: float = Field(1.5, ge=0.02, le=50)
+    inertia_kg_m2: tuple[Inertia, Inertia, Inertia] = (0.03, 0.03, 0.06)
+    arm_m: float = Field(0.25, ge=0.02, le=2)
+    rotor_radius_m: float = Field(0.127, ge=0.01, le=1)
+    max_thrust_n: float = Field(11.0, gt=0, le=1000)
+    torque_per_thrust_m: float = Field(0.014, gt=0, le=0.2)
+    motor_lag_s: float = Field(0.03, ge=0.001, le=1)
+    rotor_drag_per_s: float = Field(0.15, ge=0, le=2)
+    inflow_damping_per_s: float = Field(0.5, ge=0, le=3)
+    body_drag_area_m2: float = Field(0.027, ge=0, le=2)
+    flapping_n_m_s_m: float = Field(0.01, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _can_hover(self) -> Self:
+        if 4 * self.max_thrust_n < 1.1 * 9.81 * self.mass_kg:
+            raise ValueError(
+                f"four rotors of max_thrust_n = {self.max_thrust_n:g} cannot lift mass_kg = {self.mass_kg:g}; "
+                f"each needs {1.1 * 9.81 * self.mass_kg / 4:.1f} N or more"
+            )
+        return self
+
+
+class HotWireRow(Section):
+    duty: Duty
+    mean_m_s: float = Field(gt=0, le=60)
+    variance_m2_s2: float = Field(ge=0, le=100)
+
+
+PAPER_HOT_WIRE = tuple(
+    HotWireRow(duty=duty, mean_m_s=mean, variance_m2_s2=variance)
+    for duty, mean, variance in (
+        (30, 5.472, 0.061),
+        (40, 6.876, 0.082),
+        (50, 8.213, 0.116),
+        (60, 9.590, 0.168),
+        (70, 10.920, 0.237),
+    )
+)
+
+
+class Tunnel(Section):
+    """The fan array and the room. Tunnel axes: x downstream, y to the left of that, z up, from the array's centre."""
+
+    width_m: float = Field(1.44, ge=0.1, le=20)
+    height_m: float = Field(0.72, ge=0.1, le=20)
+    fan_columns: int = Field(18, ge=1, le=100)
+    fan_rows: int = Field(9, ge=1, le=100)
+    centre_height_m: float = Field(1.5, ge=0.5, le=20)
+    max_speed_m_s: float = Field(12.0, gt=0, le=60)
+    fan_lag_s: float = Field(1.0, ge=0.05, le=10)
+    hot_wire: tuple[HotWireRow, ...] = Field(PAPER_HOT_WIRE, min_length=1, max_length=101)
+    hot_wire_x_m: float = Field(1.2, gt=0, le=20)
+    eddy_length_m: float = Field(0.1, ge=0.02, le=5)
+    shear_layer_growth: float = Field(0.19, ge=0.01, le=0.5)
+    edge_turbulence: float = Field(0.17, ge=0, le=0.5)
+    room_length_m: float = Field(5.0, ge=1, le=100)
+    room_width_m: float = Field(4.0, ge=1, le=100)
+    room_height_m: float = Field(3.5, ge=1, le=100)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        rows = self.hot_wire
+        if rows[0].duty == 0 or any(a.duty >= b.duty or a.mean_m_s >= b.mean_m_s for a, b in pairwise(rows)):
+            raise ValueError("the rows of hot_wire must rise in both duty and mean_m_s, from a duty above 0")
+        if rows[-1].mean_m_s > self.max_speed_m_s:
+            raise ValueError(f"hot_wire reaches {rows[-1].mean_m_s:g} m/s, so raise max_speed_m_s to at least that")
+        if self.centre_height_m >= self.room_height_m:
+            raise ValueError("centre_height_m must be below room_height_m")
+        return self
+
+    def to_ned(self, x_m: float, y_m: float, z_m: float) -> tuple[float, float, float]:
+        """A point in tunnel axes as the vehicle knows it: north is downstream, and the origin is on the floor."""
+        return (x_m, 0.0 - y_m, -z_m - self.centre_height_m)
+
+
+class Sensors(Section):
+    """Noise and bias are standard deviations; noise is per sample, and a bias is drawn once per start."""
+
+    accel_noise_m_s2: float = Field(0.05, ge=0.001, le=10)
+    accel_bias_m_s2: float = Field(0.02, ge=0, le=2)
+    accel_vibration_m_s2: float = Field(0.0, ge=0, le=20)
+    gyro_noise_rad_s: float = Field(0.002, ge=0.0001, le=1)
+    gyro_bias_rad_s: float = Field(0.001, ge=0, le=0.2)
+    gyro_vibration_rad_s: float = Field(0.0, ge=0, le=2)
+    baro_noise_pa: float = Field(2.0, ge=0.1, le=100)
+    baro_bias_pa: float = Field(10.0, ge=0, le=1000)
+    mag_noise_gauss: float = Field(0.003, ge=0.0001, le=0.5)
+    mag_bias_gauss: float = Field(0.003, ge=0, le=0.5)
+
+
+class Mocap(Section):
+    rate_hz: float = Field(100.0, ge=10, le=250)
+    position_noise_m: float = Field(0.0003, ge=0, le=0.5)
+    attitude_noise_rad: float = Field(0.002, ge=0, le=0.5)
+    latency_s: float = Field(0.025, ge=0, le=0.3)
+    latency_jitter_s: float = Field(0.005, ge=0, le=0.1)
+
+
+class PlantConfig(Section):
+    vehicle: Vehicle = Vehicle()
+    tunnel: Tunnel = Tunnel()
+    sensors: Sensors = Sensors()
+    mocap: Mocap = Mocap()

@@ -1,0 +1,93 @@
+"""Faults that a test can schedule. Each starts `after_s` from when it is injected, and lasts `duration_s`."""
+
+import math
+from dataclasses import dataclass
+
+from plant_server.rotation import ZERO, Vector
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault:
+    after_s: float = 0.0
+    duration_s: float = math.inf
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            low, high = RANGES.get(name, (0, 1e6))
+            parts = value if isinstance(value, tuple | list) else [value]
+            if len(parts) != (3 if name in VECTORS else 1):
+                raise ValueError(
+                    f"{type(self).__name__}: {name} takes {'three numbers' if name in VECTORS else 'one'}."
+                )
+            if not all(low <= part <= high for part in parts):
+                raise ValueError(f"{type(self).__name__}: {name} must be from {low:g} to {high:g}, not {value}.")
+
+
+VECTORS = ("offset_ned_m", "accel_frd_m_s2", "gyro_frd_rad_s")
+RANGES = {"duration_s": (0, math.inf), "share": (0, 1), "motor": (1, 4)} | dict.fromkeys(VECTORS, (-1e3, 1e3))
+
+
+@dataclass(frozen=True)
+class MocapDropout(Fault):
+    """No poses are sent."""
+
+
+@dataclass(frozen=True)
+class MocapFreeze(Fault):
+    """The last pose is sent again and again."""
+
+
+@dataclass(frozen=True)
+class MocapLatency(Fault):
+    """Poses arrive later than the estimator was told."""
+
+    extra_s: float
+
+
+@dataclass(frozen=True)
+class MocapJump(Fault):
+    offset_ned_m: Vector
+
+
+@dataclass(frozen=True)
+class ImuBias(Fault):
+    accel_frd_m_s2: Vector = ZERO
+    gyro_frd_rad_s: Vector = ZERO
+
+
+@dataclass(frozen=True)
+class ImuNoise(Fault):
+    """More white noise, as a standard deviation per sample."""
+
+    accel_m_s2: float = 0.0
+    gyro_rad_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class ImuClipping(Fault):
+    """Each axis saturates at this magnitude."""
+
+    accel_m_s2: float = 1e6
+    gyro_rad_s: float = 1e6
+
+
+@dataclass(frozen=True)
+class WeakMotor(Fault):
+    """Motor 1 to 4, in PX4's order, gives only this share of its thrust."""
+
+    motor: int
+    share: float
+
+
+@dataclass(frozen=True)
+class Payload(Fault):
+    """Mass added at the centre of gravity."""
+
+    mass_kg: float
+
+
+@dataclass(frozen=True)
+class LinkLoss(Fault):
+    """This share of the sensor, pose and actuator frames is lost."""
+
+    share: float

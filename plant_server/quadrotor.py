@@ -1,0 +1,132 @@
+"""Six-degree-of-freedom quadrotor dynamics, in plain floats because this is the hot loop of every flight."""
+
+import math
+from collections.abc import Sequence
+
+from plant_server.config import Vehicle
+from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, turn
+
+AIR_DENSITY_KG_M3 = 1.225  # International Standard Atmosphere at sea level
+LEG_TIME_CONSTANT_S = 0.02  # soft enough that a normal touchdown does not clip the accelerometer
+
+# PX4's order: front right, rear left, front left, rear right. Each is (forward, right, yaw reaction).
+ROTOR_SIGNS = ((1.0, 1.0, 1.0), (-1.0, -1.0, 1.0), (1.0, -1.0, -1.0), (-1.0, 1.0, -1.0))
+
+
+def motor_torque_frd_n_m(vehicle: Vehicle, commands: Sequence[float]) -> Vector:
+    """The torque that steady motor commands give in still air."""
+    offset_m = vehicle.arm_m * math.sqrt(0.5)
+    rotors = [(vehicle.max_thrust_n * c * c, signs) for c, signs in zip(commands, ROTOR_SIGNS, strict=True)]
+    return (
+        -offset_m * sum(thrust_n * signs[1] for thrust_n, signs in rotors),
+        offset_m * sum(thrust_n * signs[0] for thrust_n, signs in rotors),
+        vehicle.torque_per_thrust_m * sum(thrust_n * signs[2] for thrust_n, signs in rotors),
+    )
+
+
+class Quadrotor:
+    """The vehicle's true state. The floor is at a down coordinate of zero."""
+
+    def __init__(self, vehicle: Vehicle, position_ned_m: Vector) -> None:
+        self.position_ned_m = position_ned_m
+        self.velocity_ned_m_s = ZERO
+        self.attitude: Quaternion = LEVEL
+        self.rate_frd_rad_s = ZERO
+        self.rotor_speeds = [0.0] * 4  # as shares of full speed
+        self.specific_force_frd_m_s2: Vector = (0.0, 0.0, -GRAVITY_M_S2)
+        self.disturbance_force_ned_n = ZERO  # all that the air does, except along the rotors' axes through them
+        self.disturbance_torque_frd_n_m = ZERO  # all torque but that of healthy motors in still air
+        self.payload_kg = 0.0
+        self.motor_health = [1.0] * 4
+
+        hover_thrust_n = vehicle.mass_kg * GRAVITY_M_S2 / 4
+        self.hover_speed = math.sqrt(hover_thrust_n / vehicle.max_thrust_n)
+        offset_m = vehicle.arm_m * math.sqrt(0.5)
+        self.rotors = [(forward * offset_m, right * offset_m, spin) for forward, right, spin in ROTOR_SIGNS]
+        per_rotor = 0.25 / self.hover_speed  # coefficients are given for the whole vehicle in a hover
+        self._constants = (
+            vehicle.mass_kg,
+            *vehicle.inertia_kg_m2,
+            vehicle.max_thrust_n,
+            vehicle.torque_per_thrust_m,
+            vehicle.motor_lag_s,
+            vehicle.rotor_drag_per_s * vehicle.mass_kg * per_rotor,
+            vehicle.inflow_damping_per_s * vehicle.mass_kg * per_rotor,
+            vehicle.flapping_n_m_s_m * per_rotor,
+            0.5 * AIR_DENSITY_KG_M3 * vehicle.body_drag_area_m2,
+            math.sqrt(hover_thrust_n / (2 * AIR_DENSITY_KG_M3 * math.pi * vehicle.rotor_radius_m**2)),
+        )
+
+    def step(self, commands: Sequence[float], winds_ned_m_s: Sequence[Sequence[float]], dt_s: float) -> None:
+        """Advance by a few milliseconds, given each motor's command (0 to 1) and the wind at each rotor."""
+        mass, jx, jy, jz, max_thrust, reaction, lag, drag, inflow, flap, body_drag, induced = self._constants
+        sqrt = math.sqrt
+        mass += self.payload_kg
+        vn, ve, vd = self.velocity_ned_m_s
+        p, q, r = self.rate_frd_rad_s
+        w, x, y, z = self.attitude
+        x2, y2, z2 = x + x, y + y, z + z
+        xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x2, y * y2, z * z2, x * y2, x * z2, y * z2, w * x2, w * y2, w * z2
+        r11, r12, r13 = 1.0 - yy - zz, xy - wz, xz + wy
+        r21, r22, r23 = xy + wz, 1.0 - xx - zz, yz - wx
+        r31, r32, r33 = xz - wy, yz + wx, 1.0 - xx - yy
+
+        half_response = 0.5 * (1.0 - math.exp(-dt_s / lag))
+        induced4 = induced**4
+        fx = fy = thrust = air_x = air_y = air_z = 0.0
+        motor_x = motor_y = motor_z = extra_x = extra_y = extra_z = 0.0
+        speeds = []
+        for (rx, ry, spin), speed, command, health, (wn, we, wd) in zip(  # noqa: B905 (strict costs time here)
+            self.rotors, self.rotor_speeds, commands, self.motor_health, winds_ned_m_s
+        ):
+            change = (command - speed) * half_response
+            speed += change  # mid-step
+            speeds.append(speed + change)
+            wn, we, wd = wn - vn, we - ve, wd - vd
+            ax = r11 * wn + r21 * we + r31 * wd + r * ry
+            ay = r12 * wn + r22 * we + r32 * wd - r * rx
+            az = r13 * wn + r23 * we + r33 * wd - p * ry + q * rx
+            air_x, air_y, air_z = air_x + ax, air_y + ay, air_z + az
+            nominal = max_thrust * speed * speed
+            lost = nominal * (health - 1.0)
+            # Momentum theory: edgewise flow lowers the induced velocity, and flow down through the disc adds to it.
+            edgewise = 0.5 * (ax * ax + ay * ay)
+            extra = lost + inflow * speed * (induced - sqrt(sqrt(edgewise * edgewise + induced4) - edgewise) - az)
+            thrust += nominal + extra
+            ax, ay = ax * speed, ay * speed
+            fx, fy = fx + ax, fy + ay
+            motor_x, motor_y, motor_z = motor_x - ry * nominal, motor_y + rx * nominal, motor_z + spin * nominal
+            extra_x, extra_y = extra_x - ry * extra, extra_y + rx * extra
+            extra_z += drag * (rx * ay - ry * ax) + reaction * spin * lost
+        self.rotor_speeds = speeds
+        extra_x, extra_y = extra_x + flap * fy, extra_y - flap * fx
+        self.disturbance_torque_frd_n_m = (extra_x, extra_y, extra_z)
+
+        body = body_drag * sqrt(air_x * air_x + air_y * air_y + air_z * air_z) / 16.0  # the sums are of four rotors
+        fx, fy, fz = drag * fx + body * air_x, drag * fy + body * air_y, body * air_z
+        fn, fe, fd = r11 * fx + r12 * fy + r13 * fz, r21 * fx + r22 * fy + r23 * fz, r31 * fx + r32 * fy + r33 * fz
+        self.disturbance_force_ned_n = (fn, fe, fd)
+        an, ae = (fn - r13 * thrust) / mass, (fe - r23 * thrust) / mass
+        ad = (fd - r33 * thrust) / mass + GRAVITY_M_S2
+
+        north, east, down = self.position_ned_m
+        if down >= 0.0 and ad > -vd / LEG_TIME_CONSTANT_S:
+            an, ae, ad = -vn / LEG_TIME_CONSTANT_S, -ve / LEG_TIME_CONSTANT_S, -vd / LEG_TIME_CONSTANT_S
+            p1, q1, r1 = -10.0 * r32, 10.0 * r31, 0.0  # the legs bring it level
+        else:
+            p1 = p + dt_s * (motor_x + extra_x + (jy - jz) * q * r) / jx
+            q1 = q + dt_s * (motor_y + extra_y + (jz - jx) * r * p) / jy
+            r1 = r + dt_s * (reaction * motor_z + extra_z + (jx - jy) * p * q) / jz
+
+        half = 0.5 * dt_s
+        vn1, ve1, vd1 = vn + an * dt_s, ve + ae * dt_s, vd + ad * dt_s
+        self.position_ned_m = (north + (vn + vn1) * half, east + (ve + ve1) * half, down + (vd + vd1) * half)
+        self.velocity_ned_m_s = (vn1, ve1, vd1)
+        self.rate_frd_rad_s = (p1, q1, r1)
+        self.attitude = turn(self.attitude, (p + p1) * half, (q + q1) * half, (r + r1) * half)
+        ad -= GRAVITY_M_S2
+        self.specific_force_frd_m_s2 = (
+            r11 * an + r21 * ae + r31 * ad,
+            r12 * an + r22 * ae + r32 * ad,
+            r13 * an + r23 * ae + r33 * ad,
+        )

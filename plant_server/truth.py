@@ -1,0 +1,36 @@
+"""What really happened, 50 rows a second."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plant_server.patterns import Array
+
+ROW_S = 0.02
+WIDTH = 30
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Force, torque and motor commands are means since the previous row; gaps are the longest since then."""
+
+    time_s: Array
+    position_ned_m: Array
+    velocity_ned_m_s: Array
+    attitude: Array
+    rate_frd_rad_s: Array
+    force_ned_n: Array
+    torque_frd_n_m: Array
+    motor_commands: Array
+    wind_m_s: Array  # downstream, averaged over the rotors
+    sensor_gap_s: Array
+    actuator_gap_s: Array
+    link_gap_s: Array  # with no frame of any kind from the controller
+    actuator_count: Array
+    link_fault: Array  # the share of frames that the test asked to lose
+
+    @classmethod
+    def from_rows(cls, rows: bytes) -> "Truth":
+        table = np.frombuffer(rows, dtype=np.float64).reshape(-1, WIDTH)
+        time_s, *blocks, last = np.split(table, np.cumsum([1, 3, 3, 4, 3, 3, 3, 4]), axis=1)
+        return cls(time_s[:, 0], *blocks, *last.T)

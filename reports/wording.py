@@ -1,0 +1,61 @@
+"""Phrases that every output shares."""
+
+import re
+
+from reports.record import Measurement, Run, Target, Verdict
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Text from a user or firmware, without what would steer a terminal or break XML."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def figure(value: float | None, unit: str = "") -> str:
+    return "not taken" if value is None else f"{value:.3g} {unit}".strip()
+
+
+def limit_text(measurement: Measurement) -> str:
+    if measurement.limit is None:
+        return ""
+    return f"{'≤' if measurement.bound == 'max' else '≥'} {measurement.limit:.3g}"
+
+
+def target_text(target: Target) -> str:
+    if target.kind == "reference":
+        return "the built-in reference controller"
+    if target.emulator == "reference":
+        return "the built-in reference controller as an emulated board"
+    where = {
+        "sitl": "as a POSIX build in lockstep",
+        "log": "in a flight log",
+        "serial": "as an emulated board" if target.emulator else f"on {target.board or target.address or 'a board'}",
+    }[target.kind]
+    if target.firmware_version is None:
+        return f"{target.address or 'the target'}, which was never identified"
+    return f"PX4 {target.firmware_version} ({target.git_hash or 'no hash'}) {where}"
+
+
+def ready_to_fly(run: Run) -> bool:
+    return run.verdict is Verdict.PASS and run.complete and run.target.hardware
+
+
+def meaning(run: Run) -> str:
+    """What the verdict does and does not show."""
+    target = run.target
+    if "reference" in (target.kind, target.emulator):
+        return "This run flew the built-in reference controller, so it tells nothing about anyone's firmware."
+    if target.kind == "log":
+        return "These figures come from a flight log and its own state estimate. They clear no build for flight."
+    if run.verdict is Verdict.INVALID:
+        return "The bench could not judge this firmware. Mend the bench and run again."
+    if run.verdict is Verdict.FAIL:
+        return "Do not fly this build."
+    if ready_to_fly(run):
+        return "Ready to fly: the whole sweep passed on a physical board."
+    if target.hardware:
+        return "What was flown passed, but only the whole sweep at the default limits clears a build for flight."
+    if target.kind == "serial" and not target.emulator:
+        return "The controller gave no hardware identity, so this run clears no board for flight."
+    return "This shows the firmware's control code on a computer, not a board's processor, timing or stored parameters."

@@ -1,0 +1,31 @@
+"""The wind-tunnel hover, at every fan duty: 30 s calm, 150 s of wind, 30 s calm. The limits are in the bench file."""
+
+import pytest
+
+from hil import FlightResult
+
+
+def test_holds_its_position(hover: FlightResult) -> None:
+    hover.require("position_error_mean", "position_error_peak")
+
+
+def test_holds_its_attitude(hover: FlightResult) -> None:
+    hover.require("attitude_error_mean")
+
+
+@pytest.mark.needs_observer
+def test_force_estimate_converges(hover: FlightResult) -> None:
+    hover.require("force_estimate_error", "force_settling_time")
+
+
+@pytest.mark.needs_observer
+def test_torque_estimate_converges(hover: FlightResult) -> None:
+    hover.require("torque_estimate_error")
+
+
+def test_baseline_shows_no_estimate(baseline: FlightResult) -> None:
+    baseline.require("baseline_estimate")
+
+
+def test_observer_beats_the_baseline(hover: FlightResult, baseline: FlightResult) -> None:
+    hover.require_better_than(baseline)
