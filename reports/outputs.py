@@ -5,7 +5,15 @@ from pathlib import Path
 from reports.junit import render_junit
 from reports.record import Run
 from reports.storage import write_atomically
+from reports.summary import summary_text
+
+REPORT_NAME, SUMMARY_NAME = "report.html", "summary.md"
 
 
 def write_outputs(run: Run, folder: Path) -> None:
-    write_atomically(folder / "junit.xml", render_junit(run))
+    from reports.report import report_page  # Matplotlib takes half a second to load, which no worker should pay.
+
+    if run.target.kind != "log":  # a log has no test cases
+        write_atomically(folder / "junit.xml", render_junit(run))
+    write_atomically(folder / SUMMARY_NAME, summary_text(run).encode())
+    write_atomically(folder / REPORT_NAME, report_page(run, folder).encode())

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import jinja2
 
+from reports.wording import printable
+
 MISSING = "–"
 
 
@@ -27,6 +29,13 @@ def percent(share: float | None, digits: int = 2) -> str:
     return text if text == MISSING else f"{text}%"
 
 
+def signed_percent(share: float | None) -> str:
+    """A change or a margin, in whole percent from 10% up. Also a filter in templates."""
+    if share is None or not abs(share) < 1e4:
+        return MISSING
+    return f"{share:+.{0 if abs(share) >= 0.1 else 1}%}".replace("-", "−")
+
+
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -36,13 +45,13 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent)
+    environment.filters.update(number=number, percent=percent, signed_percent=signed_percent)
     return environment
 
 
 def render_page(template: str, /, **context: object) -> str:
     """Render a template that extends base.html, which needs `title`. All but `Markup` is escaped."""
-    return _environment().get_template(template).render(context)
+    return printable(_environment().get_template(template).render(context))
 
 
 def write_page(path: Path, html: str) -> None:

@@ -55,7 +55,7 @@ _STYLE: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Series:
-    """One line, with `x` ascending. A value that is None, NaN or infinite leaves a gap."""
+    """One line, with `x` ascending unless the plot is to scale. None, NaN or infinity leaves a gap."""
 
     label: str
     x: ArrayLike | Sequence[float | None]
@@ -64,6 +64,7 @@ class Series:
     dashed: bool = False
     markers: bool = False
     line: bool = True
+    width_pt: float = 1.2
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,13 @@ class Level:
 
 def thin(x: Array, y: Array, buckets: int = _BUCKETS) -> tuple[Array, Array]:
     """Keep the ends, and of each of `buckets` equal runs of samples the lowest, the highest and the first NaN."""
+    keep = _extremes(y, buckets)
+    return x[keep], y[keep]
+
+
+def _extremes(y: Array, buckets: int) -> NDArray[np.intp]:
     if y.size <= 2 * buckets:
-        return x, y
+        return np.arange(y.size)
     width = -(-y.size // buckets)
     rows = np.pad(y, (0, -y.size % width), mode="edge").reshape(-1, width)
     missing = np.isnan(rows)
@@ -94,8 +100,7 @@ def thin(x: Array, y: Array, buckets: int = _BUCKETS) -> tuple[Array, Array]:
     lowest = starts + np.where(missing, np.inf, rows).argmin(axis=1)
     highest = starts + np.where(missing, -np.inf, rows).argmax(axis=1)
     gaps = (starts + missing.argmax(axis=1))[missing.any(axis=1)]
-    keep = np.unique(np.concatenate([[0, y.size - 1], lowest, highest, gaps]))
-    return x[keep], y[keep]
+    return np.unique(np.concatenate([[0, y.size - 1], lowest, highest, gaps]))
 
 
 def line_plot(
@@ -108,9 +113,13 @@ def line_plot(
     levels: Sequence[Level] = (),
     y_range: tuple[float | None, float | None] = (None, None),
     log_y: bool = False,
+    to_scale: bool = False,
 ) -> Markup:
-    """A `<figure>` for a page. Earlier series lie on top. On a log axis, values of zero or less leave a gap."""
-    points = [_points(line, log_y) for line in series]
+    """A `<figure>` for a page. Earlier series lie on top. On a log axis, values of zero or less leave a gap.
+
+    `to_scale` is for paths: both axes get one scale, and thinning keeps the extremes of both.
+    """
+    points = [_points(line, log_y, to_scale) for line in series]
     colours = [line.colour or COLOURS[index % len(COLOURS)] for index, line in enumerate(series)]
     windows = [window for window in windows if np.isfinite([window.start, window.end]).all()]
     levels = [level for level in levels if (0.0 if log_y else -_LARGEST) < level.value < _LARGEST]
@@ -131,6 +140,8 @@ def line_plot(
         for level in levels:
             axes.axhline(level.value, color=_LEVEL_COLOUR, linestyle="--", linewidth=1)
         _scale(axes, np.concatenate([x for x, _ in points]), y_range, log_y)
+        if to_scale:
+            _equalise(axes)
         drawing = _svg(figure, f"{title}: {y_label} against {x_label}")
 
     keys = [
@@ -145,12 +156,16 @@ def line_plot(
     )
 
 
-def _points(line: Series, log_y: bool) -> tuple[Array, Array]:
+def _points(line: Series, log_y: bool, is_path: bool) -> tuple[Array, Array]:
     x, y = np.asarray(line.x, dtype=float), np.asarray(line.y, dtype=float)
     if x.ndim != 1 or x.shape != y.shape:
         raise ValueError(f"Series {line.label!r} has x of shape {x.shape} and y of shape {y.shape}.")
     usable = np.isfinite(x) & np.isfinite(y) & ((y > 0.0) | (not log_y))
-    return thin(x, np.where(usable, np.clip(y, -_LARGEST, _LARGEST), np.nan))
+    x, y = np.clip(x, -_LARGEST, _LARGEST), np.where(usable, np.clip(y, -_LARGEST, _LARGEST), np.nan)
+    if not is_path:
+        return thin(x, y)
+    keep = np.union1d(_extremes(x, _BUCKETS // 2), _extremes(y, _BUCKETS // 2))
+    return x[keep], y[keep]
 
 
 def _draw(axes: Axes, line: Series, x: Array, y: Array, colour: str) -> None:
@@ -158,7 +173,7 @@ def _draw(axes: Axes, line: Series, x: Array, y: Array, colour: str) -> None:
     alone = present[1:-1] & ~present[:-2] & ~present[2:]  # No line reaches these, so they need a marker to be seen.
     marked = present[1:-1] if line.markers or not line.line else alone
     if line.line:
-        axes.plot(x, y, color=colour, linewidth=1.2, linestyle="--" if line.dashed else "-")
+        axes.plot(x, y, color=colour, linewidth=line.width_pt, linestyle="--" if line.dashed else "-")
     if marked.any():
         axes.plot(x[marked], y[marked], "o", color=colour, markersize=4.5 if line.markers else 2.5)
         axes.set_xmargin(0.03)
@@ -178,6 +193,14 @@ def _scale(axes: Axes, x: Array, y_range: tuple[float | None, float | None], log
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(formatter)
     axes.set_ylim(*y_range)
+
+
+def _equalise(axes: Axes) -> None:
+    """Widen the limits about their middles until a unit is as long on one axis as on the other."""
+    sizes, limits = axes.get_position().size * _SIZE_PT, np.array([axes.get_xlim(), axes.get_ylim()])
+    halves = 0.53 * sizes * np.max(np.ptp(limits, axis=1) / sizes)
+    x, y = limits.mean(axis=1)
+    axes.set(xlim=(x - halves[0], x + halves[0]), ylim=(y - halves[1], y + halves[1]))
 
 
 def _svg(figure: Figure, description: str) -> Markup:
