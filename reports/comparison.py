@@ -70,17 +70,21 @@ class Pair:
 
 
 def pair_flights(before: Run, after: Run) -> list[Pair]:
-    """By name. A log goes with each flight of its duty, or with every duty if it states none."""
+    """By name. A log goes with the flights of its duty, or of every duty if it states none.
+
+    A log with no observer goes with the baselines, where the run has them.
+    """
     logs = [run.target.kind == "log" for run in (before, after)]
     if not any(logs):
         earlier = {flight.name: flight for flight in before.flights}
         return [Pair(earlier[flight.name], flight, False) for flight in after.flights if flight.name in earlier]
 
+    has_baseline = any(flight.baseline for flight in (after if logs[0] else before).flights)
+
     def match(old: Flight, new: Flight) -> bool:
         log, flown = (old, new) if logs[0] else (new, old)
-        return all(logs) or (
-            flown.duty is not None and log.duty in (None, flown.duty) and log.baseline == flown.baseline
-        )
+        same_duty = flown.duty is not None and log.duty in (None, flown.duty)
+        return all(logs) or (same_duty and (log.baseline == flown.baseline or not has_baseline))
 
     return [Pair(old, new, not all(logs)) for new in after.flights for old in before.flights if match(old, new)]
 

@@ -87,7 +87,8 @@ def read_history(root: Path, max_age_h: float | None = None) -> History:
     for entry in entries:
         if entry.run.verdict is not Verdict.INVALID:
             by_setup.setdefault(latest_setup := entry.setup, []).append(entry)
-    current, earlier = [], []
+    current: list[Regression] = []
+    earlier: list[Regression] = []
     for setup, comparable in by_setup.items():
         for regression in _follow(comparable):
             (current if setup == latest_setup and regression.state == "open" else earlier).append(regression)

@@ -197,7 +197,7 @@ def _scale(axes: Axes, x: Array, y_range: tuple[float | None, float | None], log
 
 def _equalise(axes: Axes) -> None:
     """Widen the limits about their middles until a unit is as long on one axis as on the other."""
-    sizes, limits = axes.get_position().size * _SIZE_PT, np.array([axes.get_xlim(), axes.get_ylim()])
+    sizes, limits = np.multiply(axes.get_position().size, _SIZE_PT), np.array([axes.get_xlim(), axes.get_ylim()])
     halves = 0.53 * sizes * np.max(np.ptp(limits, axis=1) / sizes)
     x, y = limits.mean(axis=1)
     axes.set(xlim=(x - halves[0], x + halves[0]), ylim=(y - halves[1], y + halves[1]))

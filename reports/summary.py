@@ -1,4 +1,4 @@
-"""summary.md: a run in a few lines, for a CI job's page or a chat message."""
+"""A run in a few lines, for a CI job's page, a chat message or a terminal."""
 
 import re
 
@@ -6,7 +6,7 @@ from reports.facts import headline, what_was_tested
 from reports.grouping import Group, group_flights, margin
 from reports.page import MISSING, signed_percent
 from reports.record import Run
-from reports.wording import figure, limit_text, meaning, printable
+from reports.wording import figure, limit_text, meaning, printable, target_text
 
 MAX_ITEMS, MAX_ROWS = 8, 30
 # An underscore inside a word is no markup, and parameter names are full of them.
@@ -35,6 +35,19 @@ def summary_text(run: Run) -> str:
     for heading, items in (("Not covered", run.not_covered), ("Warnings", run.warnings), ("Retried", retries)):
         blocks += _listed(heading, items)
     return "\n\n".join(blocks) + "\n"
+
+
+def log_lines(run: Run) -> list[str]:
+    """An analysed log as plain text, for a terminal."""
+    lines = [f"{run.target.address}: {target_text(run.target)}"]
+    for flight in run.flights:
+        if hover := flight.windows_s.get("hover"):
+            lines.append(f"  {'hover':30}{hover[0]:.1f} to {hover[1]:.1f} s")
+        for name, m in flight.measurements.items():
+            if m.value is not None:
+                paper = "" if m.paper is None else f" (paper: {figure(m.paper, m.unit)})"
+                lines.append(f"  {name:30}{figure(m.value, m.unit)}{paper}")
+    return [*lines, *(f"  {note}" for note in run.warnings), meaning(run)]
 
 
 def _row(group: Group) -> str:

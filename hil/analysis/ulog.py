@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,8 +10,27 @@ import numpy as np
 from pyulog import ULog
 
 from hil.analysis.signals import NotTaken, Signal, Signals
+from hil.analysis.telemetry import by_name
 from hil.px4.versions import Release
 from plant_server.patterns import Array
+
+DEBUG_TOPIC = "debug_vect"
+MAX_SEEKS = 1_000_000
+
+
+class _Reader(io.BufferedReader):
+    """pyulog steps back to get past damage, and on some files it would circle for ever."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._jumps: Counter[tuple[int, int]] = Counter()
+
+    def seek(self, target: int, whence: int = 0, /) -> int:
+        jump = self.tell(), super().seek(target, whence)
+        self._jumps[jump] += 1
+        if self._jumps[jump] > 10 or len(self._jumps) > MAX_SEEKS:
+            raise RuntimeError("it is too damaged")
+        return jump[1]
 
 
 def _array(name: str, size: int = 3) -> tuple[str, ...]:
@@ -38,8 +58,8 @@ def sources(release: Release) -> dict[str, tuple[str, tuple[str, ...]]]:
 
 def open_log(path: Path, topics: list[str]) -> ULog:
     try:
-        with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints its complaints
-            return ULog(str(path), topics)
+        with contextlib.redirect_stdout(io.StringIO()), _Reader(path) as file:  # pyulog prints its complaints
+            return ULog(file, topics)
     except Exception as error:  # it raises whatever a damaged file happens to cause
         raise NotTaken(f"the log cannot be read ({error})") from error
 
@@ -54,6 +74,11 @@ def read_signals(log: ULog, release: Release, to_seconds: Callable[[Array], Arra
             values = np.stack([data[field] for field in fields], axis=1).astype(np.float64)
             values = -values if name == "thrust" else values
             setattr(signals, name, Signal.ordered(to_seconds(data["timestamp"] / 1e6), values))
+    debug, letters = topics.get(DEBUG_TOPIC, {}), _array("name", 10)
+    if all(field in debug for field in ("timestamp", "x", "y", "z", *letters)):
+        names = np.stack([debug[field] for field in letters], axis=1).astype(np.uint8).view("S10")[:, 0]
+        vectors = np.stack([debug[axis] for axis in "xyz"], axis=1).astype(np.float64)
+        signals.published = by_name(names, to_seconds(debug["timestamp"] / 1e6), vectors)
     return signals
 
 
