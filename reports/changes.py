@@ -19,6 +19,10 @@ class Change:
     before: str
     after: str
 
+    @property
+    def one_sided(self) -> bool:
+        return ABSENT in (self.before, self.after)
+
     def __str__(self) -> str:
         return f"{self.name} {self.before} → {self.after}"
 

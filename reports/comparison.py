@@ -90,6 +90,8 @@ def pair_flights(before: Run, after: Run) -> list[Pair]:
 
 
 def _unpaired(before: Side, after: Side, pairs: list[Pair]) -> list[str]:
+    if pairs and pairs[0].shared_only:
+        return []
     paired = {id(flight) for pair in pairs for flight in (pair.before, pair.after)}
     return [
         f"Only in {side.folder}: {', '.join(names[:20])}{' and more' if len(names) > 20 else ''}."
@@ -131,7 +133,7 @@ def _plots(pair: Pair, before: Side, after: Side) -> list[Markup]:
         (title, unit): [trace.line(label, key, colour=colour) for label, trace, _, colour in traces]
         for title, key, unit in ERRORS
     }
-    lines["Force estimate", "horizontal, per unit mass, m/s²"] = [_force_line(*parts) for parts in traces]
+    lines["Force estimate", "horizontal, m/s²"] = [_force_line(*parts) for parts in traces]
     return [
         line_plot(title, series, x_label="Time from the start of the hover (s)", y_label=unit, windows=windows)
         for (title, unit), series in lines.items()
@@ -155,7 +157,9 @@ def print_comparison(before: Side, after: Side, console: Console) -> None:
     for label, side in (("This run", after), ("Against", before)):
         say(f"{label}: {side.folder}, {facts.headline(side.run)}, {target_text(side.run.target)}")
     pairs = pair_flights(before.run, after.run)
-    table = Table("Flight", "Measurement", box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column("Flight", overflow="fold")
+    table.add_column("Measurement", overflow="fold", min_width=33)
     for heading in ("Against", "This run", "Change"):
         table.add_column(heading, justify="right")
     for pair in pairs[:MAX_PAIRS]:

@@ -36,7 +36,8 @@ def bench_flight_plots(traces: Sequence[Trace], bench: dict[str, JsonValue]) -> 
         plots.append(plot(f"{name} force", "N", lines))
     for axis, name in enumerate(TORQUE_AXES):
         plots.append(plot(f"{name} torque", "N m", _estimates(main, "torque_{}_frd_n_m", axis)))
-    plots.append(plot("Wind at the rotors", "m/s", [main.line("", "wind_m_s", colour=BLACK)]))
+    if main.flight.duty is None:
+        plots.append(plot("Wind at the rotors", "m/s", [main.line("", "wind_m_s", colour=BLACK)]))
     plots += _paths(traces, bench)
     for trace in traces:
         lines = [trace.line(f"{n + 1}", "motor_commands", n, colour=COLOURS[n]) for n in range(MOTORS)]
@@ -61,9 +62,9 @@ def _colour(trace: Trace) -> str:
 
 def _estimates(trace: Trace, key: str, axis: int) -> list[Series]:
     return [
+        trace.line("Truth", key.format("true"), axis, colour=BLACK),
         trace.line("Firmware", key.format("estimate"), axis, colour=BLUE),
         trace.line(SHADOW, key.format("shadow"), axis, colour=GREEN),
-        trace.line("Truth", key.format("true"), axis, colour=BLACK),
     ]
 
 

@@ -10,12 +10,13 @@ from reports.wording import figure, limit_text, meaning, printable, target_text
 
 MAX_ITEMS, MAX_ROWS = 8, 30
 # An underscore inside a word is no markup, and parameter names are full of them.
-_MARKUP = re.compile(r"[\\`*\[\]|#~$!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=]|(?<=^\d)[.)](?= )")
+_MARKUP = re.compile(r"[\\`*\[\]|#~$!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=]")
 
 
 def escaped(text: str) -> str:
     """One line that Markdown shows as it is, and that mentions nobody."""
     line = _MARKUP.sub(r"\\\g<0>", " ".join(printable(text).split()))
+    line = re.sub(r"^(\d+)(?=[.)]( |$))", r"\1\\", line)  # or it would start a numbered list
     return line.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("@", "@\u200b")
 
 

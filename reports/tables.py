@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from reports.grouping import SEVERITY, Group, margin
-from reports.record import Measurement
+from reports.record import Flight, Measurement
 
 COLUMNS = 5  # as many as a phone can show
+CAVEATS = {"landed": "", "crashed": "crashed", "firmware": "cut short", "bench": "spoiled"}
 EXPLANATIONS = {
     "position_error_mean": "true distance from the setpoint",
     "position_error_peak": "its largest value",
@@ -37,6 +38,7 @@ class Cell:
     worst: Measurement
     margin: float | None
     best: float | None  # only where there are repeats
+    caveat: str  # why the worst is not the figure of a whole, sound flight
 
 
 @dataclass(frozen=True)
@@ -81,18 +83,19 @@ def _rows(groups: list[Group]) -> list[Row]:
         columns = [group.baselines if baseline else group.observers for group in groups]
         units = {name: m.unit for flights in columns for flight in flights for name, m in flight.measurements.items()}
         for name, unit in units.items():
-            cells = [_cell([f.measurements[name] for f in flights if name in f.measurements]) for flights in columns]
+            cells = [_cell(name, flights) for flights in columns]
             rows.append(Row(name, baseline, unit, cells))
     return rows
 
 
-def _cell(repeats: list[Measurement]) -> Cell | None:
+def _cell(name: str, flights: list[Flight]) -> Cell | None:
+    repeats = [(flight.measurements[name], flight.ending) for flight in flights if name in flight.measurements]
     if not repeats:
         return None
 
     def goodness(m: Measurement) -> float:
         return float("inf") if m.value is None else -m.value if m.bound == "max" else m.value
 
-    worst = min(repeats, key=lambda m: (SEVERITY[m.verdict], goodness(m)))
-    taken = [m for m in repeats if m.value is not None]
-    return Cell(worst, margin(worst), max(taken, key=goodness).value if len(taken) > 1 else None)
+    worst, ending = min(repeats, key=lambda pair: (SEVERITY[pair[0].verdict], pair[1] == "landed", goodness(pair[0])))
+    taken = [m for m, ending in repeats if m.value is not None and ending == "landed"]
+    return Cell(worst, margin(worst), max(taken, key=goodness).value if len(taken) > 1 else None, CAVEATS[ending])

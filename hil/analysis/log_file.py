@@ -19,10 +19,11 @@ from reports.record import Message, ParameterValue, Target
 MAX_LOG_BYTES = 1 << 30
 MAGIC, HEADER_BYTES = b"ULog\x01\x12\x35", 16
 MAX_MESSAGES = 2000
+ARMED = 2  # of vehicle_status.arming_state
 _MOTORS = (("motor_commands", "actuator_motors", "control"), ("motor_outputs", "actuator_outputs", "output"))
 _TOPICS = sorted(
     {topic for release in RELEASES.values() for topic, _ in sources(release).values()}
-    | {DEBUG_TOPIC, *(topic for _, topic, _ in _MOTORS)}
+    | {DEBUG_TOPIC, "vehicle_status", *(topic for _, topic, _ in _MOTORS)}
 )
 
 
@@ -55,9 +56,7 @@ def read_log(path: Path) -> FlightLog:
     version = tuple(word >> shift & 0xFF for shift in (24, 16, 8)) if isinstance(word, int) else None
     release, start_s = nearest_release(version or (0, 0)), log.start_timestamp / 1e6
     signals = read_signals(log, release, lambda time_s: time_s - start_s)
-    in_the_air = bool(len(signals.landed.time_s) and signals.landed.values[-1, 0] == 0)
-    cut_off = "in the middle of a message" if torn else "in the air" if in_the_air else ""
-    cut_off = cut_off or ("" if log.data_list else "before its first sample")
+    cut_off = "in the middle of a message" if torn else _early_end(log, signals)
     info = {key: value for key, value in log.msg_info_dict.items() if isinstance(value, str)}
     return FlightLog(
         target=Target(
@@ -113,6 +112,16 @@ def _ends_inside_a_message(path: Path) -> bool:
                 return False
             position += 3 + data[position] + (data[position + 1] << 8)
         return position != size
+
+
+def _early_end(log: ULog, signals: Signals) -> str:
+    """Where a log ends that was cut between two messages, or nothing for one that ends as it should."""
+    if not log.data_list:
+        return "before its first sample"
+    if len(signals.landed.time_s) and signals.landed.values[-1, 0] == 0:
+        return "in the air"
+    states = [entry.data.get("arming_state", [0]) for entry in log.data_list if entry.name == "vehicle_status"]
+    return "while armed" if states and states[0][-1] == ARMED else ""
 
 
 def _blemishes(log: ULog) -> list[str]:

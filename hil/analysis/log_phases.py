@@ -10,6 +10,7 @@ from plant_server.patterns import Array
 STILL_M = 0.02  # how far a setpoint may wander and still be one hover point
 ARRIVED_M = 0.15
 SETTLE_S = 10.0  # as in the standard flight
+LEAVING_S = 0.25  # the next setpoint can show in the attitude loop before a 10 Hz log has it
 SHORTEST_HOVER_S = 5.0
 
 
@@ -51,7 +52,8 @@ def find_hover(signals: Signals) -> Window:
         raise NotTaken("it never held a position setpoint in the air")
     first, last = _longest_still(time_s.tolist(), held(signals.position_setpoint_ned_m, time_s).tolist())
     time_s, error_m = time_s[first : last + 1], error_m[first : last + 1]
-    arrived_s, end_s = float(time_s[np.argmax(error_m <= max(ARRIVED_M, np.median(error_m)))]), float(time_s[-1])
+    arrived_s = float(time_s[np.argmax(error_m <= max(ARRIVED_M, np.median(error_m)))])
+    end_s = float(time_s[-1]) - LEAVING_S
     start_s = arrived_s + min(SETTLE_S, (end_s - arrived_s) / 4)
     if end_s - start_s < SHORTEST_HOVER_S:
         raise NotTaken(f"it never stayed at one setpoint for {SHORTEST_HOVER_S:g} s after settling")
