@@ -1,5 +1,6 @@
 """The bench description: the plant, the flight, the limits and the boards. docs/bench.md lists every key."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -37,12 +38,15 @@ class FlightPlan(Section):
 class Limits(Section):
     """Each is one number, or a table by duty that is interpolated, and held level beyond its ends."""
 
-    position_error_mean: Positive | ByDuty = {d: round(1.5 * v, 6) for d, v in paper.POSITION_ERROR_M.items()}
+    position_error_mean: Positive | ByDuty = {float(d): round(1.5 * v, 6) for d, v in paper.POSITION_ERROR_M.items()}
     position_error_peak: Positive | ByDuty = 0.75
-    attitude_error_mean: Positive | ByDuty = {d: round(1.5 * v, 6) for d, v in paper.ATTITUDE_ERROR_RAD.items()}
+    attitude_error_mean: Positive | ByDuty = {float(d): round(1.5 * v, 6) for d, v in paper.ATTITUDE_ERROR_RAD.items()}
     force_estimate_error: Positive | ByDuty = 0.10
     force_settling_time: Positive | ByDuty = 10.0
     torque_estimate_error: Positive | ByDuty = 0.15
+    body_rate_rms: Positive | ByDuty = 0.3
+    motor_saturation: Positive | ByDuty = 0.01
+    estimator_error: Positive | ByDuty = 0.02
     improvement: Positive | ByDuty = 1.0
     baseline_estimate: Positive | ByDuty = 0.05
 
@@ -88,6 +92,14 @@ class Bench(PlantConfig):
         if problem := self.obstacle_at(*self.flight.hover_point_m):
             raise ValueError(f"flight.hover_point_m {problem}")
         return self
+
+    def changed(self, values: Mapping[str, float]) -> Self:
+        """A checked copy, with other values for keys such as "vehicle.mass_kg"."""
+        data = self.model_dump()
+        for key, value in values.items():
+            section, name = key.split(".")
+            data[section][name] = value
+        return self.model_validate(data)
 
     def obstacle_at(self, x_m: float, y_m: float, z_m: float) -> str | None:
         tunnel, nearest_m = self.tunnel, self.vehicle.arm_m + self.vehicle.rotor_radius_m

@@ -24,7 +24,7 @@ class Fault:
 
 
 VECTORS = ("offset_ned_m", "accel_frd_m_s2", "gyro_frd_rad_s")
-RANGES = {"duration_s": (0, math.inf), "share": (0, 1), "motor": (1, 4)} | dict.fromkeys(VECTORS, (-1e3, 1e3))
+RANGES = {"duration_s": (0, math.inf), "share": (0, 1)} | dict.fromkeys(VECTORS, (-1e3, 1e3))
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,11 @@ class WeakMotor(Fault):
 
     motor: int
     share: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.motor not in (1, 2, 3, 4):
+            raise ValueError(f"WeakMotor: motor must be 1, 2, 3 or 4, not {self.motor}.")
 
 
 @dataclass(frozen=True)

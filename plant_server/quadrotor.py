@@ -37,7 +37,7 @@ class Quadrotor:
         self.disturbance_force_ned_n = ZERO  # all that the air does, except along the rotors' axes through them
         self.disturbance_torque_frd_n_m = ZERO  # all torque but that of healthy motors in still air
         self.payload_kg = 0.0
-        self.motor_health = [1.0] * 4
+        self.thrust_shares: Sequence[float] = [1.0] * 4  # of what each rotor would give if healthy and steady
 
         hover_thrust_n = vehicle.mass_kg * GRAVITY_M_S2 / 4
         self.hover_speed = math.sqrt(hover_thrust_n / vehicle.max_thrust_n)
@@ -76,8 +76,8 @@ class Quadrotor:
         fx = fy = thrust = air_x = air_y = air_z = 0.0
         motor_x = motor_y = motor_z = extra_x = extra_y = extra_z = 0.0
         speeds = []
-        for (rx, ry, spin), speed, command, health, (wn, we, wd) in zip(  # noqa: B905 (strict costs time here)
-            self.rotors, self.rotor_speeds, commands, self.motor_health, winds_ned_m_s
+        for (rx, ry, spin), speed, command, share, (wn, we, wd) in zip(  # noqa: B905 (strict costs time here)
+            self.rotors, self.rotor_speeds, commands, self.thrust_shares, winds_ned_m_s
         ):
             change = (command - speed) * half_response
             speed += change  # mid-step
@@ -88,16 +88,16 @@ class Quadrotor:
             az = r13 * wn + r23 * we + r33 * wd - p * ry + q * rx
             air_x, air_y, air_z = air_x + ax, air_y + ay, air_z + az
             nominal = max_thrust * speed * speed
-            lost = nominal * (health - 1.0)
+            offset = nominal * (share - 1.0)
             # Momentum theory: edgewise flow lowers the induced velocity, and flow down through the disc adds to it.
             edgewise = 0.5 * (ax * ax + ay * ay)
-            extra = lost + inflow * speed * (induced - sqrt(sqrt(edgewise * edgewise + induced4) - edgewise) - az)
+            extra = offset + inflow * speed * (induced - sqrt(sqrt(edgewise * edgewise + induced4) - edgewise) - az)
             thrust += nominal + extra
             ax, ay = ax * speed, ay * speed
             fx, fy = fx + ax, fy + ay
             motor_x, motor_y, motor_z = motor_x - ry * nominal, motor_y + rx * nominal, motor_z + spin * nominal
             extra_x, extra_y = extra_x - ry * extra, extra_y + rx * extra
-            extra_z += drag * (rx * ay - ry * ax) + reaction * spin * lost
+            extra_z += drag * (rx * ay - ry * ax) + reaction * spin * offset
         self.rotor_speeds = speeds
         extra_x, extra_y = extra_x + flap * fy, extra_y - flap * fx
         self.disturbance_torque_frd_n_m = (extra_x, extra_y, extra_z)

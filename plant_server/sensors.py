@@ -26,14 +26,13 @@ class Imu:
     def __init__(self, config: Sensors, rng: np.random.Generator) -> None:
         self._config = config
         self._bias = (rng.standard_normal(6) * np.repeat([config.accel_bias_m_s2, config.gyro_bias_rad_s], 3)).tolist()
-        self._noise = _normal_rows(rng, 6)
+        self._noise, self._shaking = (_normal_rows(stream, 6) for stream in rng.spawn(2))
+        self._last_shake = [0.0] * 6
 
     def read(self, vehicle: Quadrotor, active: Sequence[faults.Fault]) -> Reading:
         """Specific force (m/s^2), then body rate (rad/s), in body axes."""
         config = self._config
-        shaking = (0.25 * sum(vehicle.rotor_speeds) / vehicle.hover_speed) ** 2  # in step with thrust
-        accel = math.hypot(config.accel_noise_m_s2, config.accel_vibration_m_s2 * shaking)
-        gyro = math.hypot(config.gyro_noise_rad_s, config.gyro_vibration_rad_s * shaking)
+        accel, gyro = config.accel_noise_m_s2, config.gyro_noise_rad_s
         for fault in active:
             if isinstance(fault, faults.ImuNoise):
                 accel, gyro = math.hypot(accel, fault.accel_m_s2), math.hypot(gyro, fault.gyro_rad_s)
@@ -46,6 +45,8 @@ class Imu:
             w[1] + b[4] + gyro * n[4],
             w[2] + b[5] + gyro * n[5],
         )
+        if config.accel_vibration_m_s2 or config.gyro_vibration_rad_s:
+            reading = self._shaken(reading, vehicle)
         for fault in active:
             if isinstance(fault, faults.ImuBias):
                 offsets = (*fault.accel_frd_m_s2, *fault.gyro_frd_rad_s)
@@ -54,6 +55,16 @@ class Imu:
                 ends = (fault.accel_m_s2,) * 3 + (fault.gyro_rad_s,) * 3
                 reading = tuple(max(-end, min(end, value)) for value, end in zip(reading, ends, strict=True))
         return reading
+
+    def _shaken(self, reading: Reading, vehicle: Quadrotor) -> Reading:
+        """A shaking frame goes nowhere, so vibration is the change of a bounded motion, and integrates to nothing."""
+        scale = math.sqrt(0.5) * (0.25 * sum(vehicle.rotor_speeds) / vehicle.hover_speed) ** 2  # in step with thrust
+        sizes = (self._config.accel_vibration_m_s2,) * 3 + (self._config.gyro_vibration_rad_s,) * 3
+        before, self._last_shake = (
+            self._last_shake,
+            [scale * s * n for s, n in zip(sizes, next(self._shaking), strict=True)],
+        )
+        return tuple(value + new - old for value, new, old in zip(reading, self._last_shake, before, strict=True))
 
 
 class CompassAndBarometer:

@@ -10,6 +10,7 @@ from plant_server.config import PlantConfig
 from plant_server.quadrotor import Quadrotor
 from plant_server.rotation import GRAVITY_M_S2, ZERO, Vector, conjugate, rotate
 from plant_server.sensors import CompassAndBarometer, Imu, MotionCapture
+from plant_server.wake import RotorWake
 from plant_server.wind import FanArray
 
 STEP_S = 0.004
@@ -21,7 +22,7 @@ TUNNEL_TO_NED = np.array([1.0, -1.0, -1.0])
 
 class World:
     def __init__(self, config: PlantConfig, start_ned_m: Vector, seed: int) -> None:
-        wind, imu, slow, mocap = np.random.default_rng(seed).spawn(4)
+        wind, imu, slow, mocap, wake = np.random.default_rng(seed).spawn(5)
         self.time_s = 0.0
         self.vehicle = Quadrotor(config.vehicle, start_ned_m)
         self.fans = FanArray(config.tunnel, wind)
@@ -38,6 +39,8 @@ class World:
         self._sink_m_s = 0.0
         self._wind_block: list[list[list[float]]] = []
         self._wind_block_s = -WIND_BLOCK_STEPS * STEP_S
+        self._wake = RotorWake(config.vehicle, wake, WIND_BLOCK_STEPS, STEP_S)
+        self._thrust_block: list[list[float]] = []
         self._faults: list[tuple[float, float, faults.Fault]] = []
 
     def schedule(self, fault: faults.Fault) -> None:
@@ -51,6 +54,7 @@ class World:
             self._next_wind_block()
             index = min(index - WIND_BLOCK_STEPS, WIND_BLOCK_STEPS - 1)
         self.winds_ned_m_s = self._wind_block[index]
+        self.vehicle.thrust_shares = self._thrust_block[index]
         if self._faults:
             self._apply_faults()
         self.time_s += dt_s
@@ -84,6 +88,7 @@ class World:
     def _next_wind_block(self) -> None:
         vehicle, span_s = self.vehicle, WIND_BLOCK_STEPS * STEP_S
         self._wind_block_s += span_s
+        self._thrust_block = self._wake.next_block().tolist()
         north, east, down = (
             p + v * span_s / 2 for p, v in zip(vehicle.position_ned_m, vehicle.velocity_ned_m_s, strict=True)
         )
@@ -94,8 +99,9 @@ class World:
 
     def _apply_faults(self) -> None:
         active = [fault for start_s, end_s, fault in self._faults if start_s <= self.time_s < end_s]
-        if active != self.active_faults:
-            self.active_faults = active
-            self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
-            weak = [fault for fault in active if isinstance(fault, faults.WeakMotor)]
-            self.vehicle.motor_health = [math.prod(f.share for f in weak if f.motor == motor) for motor in (1, 2, 3, 4)]
+        self.active_faults = active
+        self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
+        for fault in active:
+            if isinstance(fault, faults.WeakMotor):
+                shares = enumerate(self.vehicle.thrust_shares, start=1)
+                self.vehicle.thrust_shares = [s * fault.share if motor == fault.motor else s for motor, s in shares]

@@ -13,6 +13,14 @@ def test_holds_its_attitude(hover: FlightResult) -> None:
     hover.require("attitude_error_mean")
 
 
+def test_does_not_oscillate(hover: FlightResult) -> None:
+    hover.require("body_rate_rms", "motor_saturation")
+
+
+def test_knows_where_it_is(hover: FlightResult) -> None:
+    hover.require("estimator_error")
+
+
 @pytest.mark.needs_observer
 def test_force_estimate_converges(hover: FlightResult) -> None:
     hover.require("force_estimate_error", "force_settling_time")

@@ -14,7 +14,6 @@ from hil.observers import FLIGHT_FORCE_GAINS, FLIGHT_TORQUE_GAINS
 from hil.observers.shadow import shadow_force, shadow_torque
 from hil.px4.gains import observer_gains
 from plant_server.patterns import Array
-from plant_server.quadrotor import motor_torque_frd_n_m
 from reports.record import Verdict
 
 SETTLED_SHARE = 0.10
@@ -94,7 +93,6 @@ class Estimates:
         commands = Signal(evidence.truth.time_s, evidence.truth.motor_commands).at(time_s)
         attitude = attitudes_at(signals.attitude, time_s)
         thrust_m_s2 = vehicle.max_thrust_n * np.sum(commands**2, axis=1) / vehicle.mass_kg
-        per_motor_n_m = np.array([motor_torque_frd_n_m(vehicle, one.tolist()) for one in np.eye(4)])
         force = shadow_force(
             observer_gains(evidence.parameters, "force") or FLIGHT_FORCE_GAINS,
             time_s,
@@ -108,7 +106,7 @@ class Estimates:
             time_s,
             attitude,
             signals.rate_frd_rad_s.at(time_s),
-            commands**2 @ per_motor_n_m,
+            commands**2 @ recovery.torque_per_squared_command(vehicle),
         )
         return Signal(time_s, force[:, :2] * vehicle.mass_kg).smoothed(), Signal(time_s, torque).smoothed()
 
@@ -164,7 +162,8 @@ class Estimates:
 def thrust_along_body_up(attitude: Array, thrust: Array) -> Array:
     """A thrust's magnitude (N,) as a vector in world axes."""
     w, x, y, z = attitude.T
-    return -thrust[:, None] * np.stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)], axis=1)
+    body_down: Array = np.stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)], axis=1)
+    return body_down * -thrust[:, None]
 
 
 def _size(true: Signal, steady: Window, smallest: float, kind: str) -> float:

@@ -82,10 +82,10 @@ def to_newton_metres(normalised: Signal, motor_commands: Array, vehicle: Vehicle
     """Through PX4's quad X mixer and the plant's motors, linearised about mean commands (4,)."""
     curve = _gain(parameters, "THR_MDL_FAC", 0)
     command_per_output = 1 / np.maximum(1 - curve + 2 * curve * motor_commands, 1e-3)
-    steps = 1e-3 * MIXER.T * command_per_output
-    slopes = [
-        np.subtract(*(motor_torque_frd_n_m(vehicle, (motor_commands + sign * step).tolist()) for sign in (1, -1)))
-        / 2e-3
-        for step in steps
-    ]
-    return Signal(normalised.time_s, normalised.values @ np.array(slopes))
+    n_m_per_output = torque_per_squared_command(vehicle) * (2 * motor_commands * command_per_output)[:, None]
+    return Signal(normalised.time_s, normalised.values @ MIXER.T @ n_m_per_output)
+
+
+def torque_per_squared_command(vehicle: Vehicle) -> Array:
+    """A row for each motor (N m, body axes)."""
+    return np.array([motor_torque_frd_n_m(vehicle, one.tolist()) for one in np.eye(4)])

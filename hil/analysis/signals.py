@@ -14,7 +14,7 @@ class NotTaken(Exception):
     """A measurement cannot be taken. The message says why, as a clause."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Signal:
     time_s: Array
     values: Array  # one row for each time
@@ -64,28 +64,27 @@ class Signal:
         return Signal(sound.time_s, (area.at(end) - area.at(start)) / (end - start)[:, None])
 
 
-def _absent(width: int) -> Signal:
-    return field(default_factory=lambda: Signal(np.empty(0), np.empty((0, width))))
+NO_SCALAR, NO_VECTOR, NO_ATTITUDE = (Signal(np.empty(0), np.empty((0, width))) for width in (1, 3, 4))
 
 
 @dataclass
 class Signals:
     """A signal that the source lacks is empty."""
 
-    position_ned_m: Signal = _absent(3)
-    velocity_ned_m_s: Signal = _absent(3)
-    attitude: Signal = _absent(4)
-    rate_frd_rad_s: Signal = _absent(3)
-    position_setpoint_ned_m: Signal = _absent(3)
-    velocity_setpoint_ned_m_s: Signal = _absent(3)
-    acceleration_setpoint_ned_m_s2: Signal = _absent(3)
-    attitude_setpoint: Signal = _absent(4)
+    position_ned_m: Signal = NO_VECTOR
+    velocity_ned_m_s: Signal = NO_VECTOR
+    attitude: Signal = NO_ATTITUDE
+    rate_frd_rad_s: Signal = NO_VECTOR
+    position_setpoint_ned_m: Signal = NO_VECTOR
+    velocity_setpoint_ned_m_s: Signal = NO_VECTOR
+    acceleration_setpoint_ned_m_s2: Signal = NO_VECTOR
+    attitude_setpoint: Signal = NO_ATTITUDE
     # The rest come only from a log. Torque and thrust are normalised, as PX4's mixer takes them.
-    rate_setpoint_frd_rad_s: Signal = _absent(3)
-    rate_integral: Signal = _absent(3)
-    torque_output: Signal = _absent(3)
-    thrust: Signal = _absent(1)
-    landed: Signal = _absent(1)
+    rate_setpoint_frd_rad_s: Signal = NO_VECTOR
+    rate_integral: Signal = NO_VECTOR
+    torque_output: Signal = NO_VECTOR
+    thrust: Signal = NO_SCALAR
+    landed: Signal = NO_SCALAR
     published: dict[str, Signal] = field(default_factory=dict)  # DEBUG_VECT, by name
 
 

@@ -86,7 +86,7 @@ class Px4Firmware:
 
     def __init__(self, build: Path, folder: Path, uid: int) -> None:
         self._terminal, self._uid = Pty(), uid
-        self.fds = [self._terminal.fd]
+        self.fds, self._booted_ns = [self._terminal.fd], time.monotonic_ns()
         self._process = Px4Process(build, folder, self._terminal.path)
         self._inbound, self._outbound, self._sender = wire.Splitter(), wire.Splitter(), wire.Sender(1, 1)
         self._greeted = self._armed = False
@@ -132,6 +132,9 @@ class Px4Firmware:
                 version.os_custom_version = next(mark for mark, kind in EMULATOR_MARKS.items() if kind == "px4")
                 version.uid, version.uid2 = self._uid, bytes(18)
                 frame = self._sender.frame(*wire.encode(version))
+            elif message_id == mavlink.MAVLINK_MSG_ID_TIMESYNC and (clock := wire.decode(frame)) and clock.tc1:
+                clock.tc1 -= self._booted_ns  # PX4's clock here is the host's, and a board's starts at each boot
+                frame = self._sender.frame(*wire.encode(clock))
             outward.append(frame)
         return b"".join(outward) if self._greeted else b""
 

@@ -37,10 +37,12 @@ def blank_record(card: Card) -> record.Flight:
 
 
 class Sortie:
-    def __init__(self, rig: Rig, card: Card, folder: Path, progress: Progress) -> None:
+    def __init__(self, rig: Rig, card: Card, folder: Path | None, progress: Progress) -> None:
+        """With no folder, neither the log nor the time series is kept."""
         self._rig, self._card, self._folder, self._progress = rig, card, folder, progress
         self.record = blank_record(card)
         self.bench_is_broken = False  # so that no later flight, or retry, can be trusted to do better
+        self._controller_died = False
         self._end_s = 0.0
 
     def fly(self) -> record.Flight:
@@ -75,22 +77,31 @@ class Sortie:
                 flight.land()
             except FirmwareError as error:
                 self._end("crashed" if isinstance(error, Crash) else "firmware", str(error))
-                self._end_s = watchdog.sound_until_s if isinstance(error, ControllerDied) else 0.0
+                self._controller_died = isinstance(error, ControllerDied)
             except LinkLost as error:
-                if watchdog.uptime_s and rig.target.came_back_rebooted(watchdog.uptime_s):
+                if watchdog.sound_until_s and self._came_back_rebooted(watchdog):
                     self._end("firmware", "The controller rebooted in flight, unasked.")
-                    self._end_s = watchdog.sound_until_s
+                    self._controller_died = True
                 else:
                     self._break(error)
             except BenchError as error:
                 self._break(error)
-        self._end_s = self._end_s or client.time_s
+        self._end_s = watchdog.sound_until_s if self._controller_died else client.time_s
         client.on_poll = lambda: None
         self.record.events, self.record.messages = flight.events, list(client.messages)
         if "armed" in flight.windows_s(self._end_s):
             self._judge(client, flight, packets, self._fetch_log(client))
 
+    def _came_back_rebooted(self, watchdog: Watchdog) -> bool:
+        try:
+            client = self._rig.target.reconnect()
+            return client is not None and watchdog.has_rebooted(client)
+        except (BenchError, LinkLost):
+            return False
+
     def _fetch_log(self, client: Client) -> Path | str:
+        if self._folder is None:
+            return "none was asked for"
         path = self._folder / f"{self._card.name}.ulg"
         if self.bench_is_broken or self._rig.target.client is not client:
             return "the link was lost"
@@ -114,7 +125,7 @@ class Sortie:
             return
         result.timing, problems = judge_timing(truth, windows_s["armed"], client.plant.lateness_s, rig.bench.timing)
         if problems and not self.bench_is_broken:
-            self.bench_is_broken = result.ending == "firmware"  # it may have died by its own fault: never retry that
+            self.bench_is_broken = self._controller_died  # that may be its own fault, so it is never retried
             result.ending, result.incidents = "bench", problems + [f"Not judged: {text}" for text in result.incidents]
         if card.baseline and result.ending == "crashed":
             windows_s.pop("steady", None)
@@ -139,8 +150,11 @@ class Sortie:
         with np.errstate(all="ignore"):  # a diverging controller sends inf and NaN, which `covering` deals with
             measurer = Measurer(evidence)
             verdict.measure(result, card, measurer)
-            result.series = f"{card.name}.npz"
-            (self._folder / result.series).write_bytes(pack_series(measurer.series()))
+            if result.ending in ("crashed", "firmware") and not self._controller_died:
+                result.incidents += verdict.last_moments(evidence, card.limits)
+            if self._folder:
+                result.series = f"{card.name}.npz"
+                (self._folder / result.series).write_bytes(pack_series(measurer.series()))
 
     def _break(self, error: BenchError | LinkLost) -> None:
         self.bench_is_broken = True

@@ -1,7 +1,10 @@
 """From measurements and incidents to a flight's verdict."""
 
+from dataclasses import replace
+
 from hil import paper
 from hil.analysis.catalogue import ESTIMATES, Absent, complaint, judge
+from hil.analysis.evidence import Evidence
 from hil.analysis.measure import Measurer
 from hil.flight.cards import Card
 from reports.record import Flight, Verdict, worst
@@ -16,6 +19,8 @@ ALWAYS_TAKEN = (
     "onboard_position_error_mean",
     "onboard_attitude_error_mean",
 )
+LAST_MOMENTS_S = 3.0
+INNERMOST_FIRST = ("estimator_error", "body_rate_rms", "attitude_error_mean", "position_error_peak")
 SHADOW_GAPS = ("force_shadow_gap", "torque_shadow_gap")
 
 
@@ -41,6 +46,17 @@ def measure(record: Flight, card: Card, measurer: Measurer) -> None:
                 measurement.verdict = None  # a baseline may crash before the wind is steady
         elif record.ending != "landed" and measurement.verdict is not Verdict.FAIL:
             measurement.verdict, measurement.note = None, "the flight was cut short"
+
+
+def last_moments(evidence: Evidence, limits: dict[str, float]) -> list[str]:
+    """Where to look when a flight is cut short: the innermost loop that was out of its limits at the end."""
+    start_s, end_s = evidence.window("armed")
+    ending = replace(evidence, windows_s={"hover": (max(start_s, end_s - LAST_MOMENTS_S), end_s)})
+    for name, value in Measurer(ending).take(INNERMOST_FIRST).items():
+        measurement = judge(name, value, limits.get(name))
+        if measurement.verdict is Verdict.FAIL:
+            return [f"In its last {LAST_MOMENTS_S:g} s: {complaint(name, measurement)}"]
+    return []
 
 
 def conclude(record: Flight) -> None:

@@ -1,17 +1,14 @@
 """Notices that a flight has gone wrong, and works out whose fault that is."""
 
-from pymavlink.dialects.v20 import common as mavlink
-
 from hil.errors import BenchError, FirmwareError
 from hil.mavlink.client import Client
-from hil.mavlink.streams import ATTITUDE
 from hil.px4 import arming
-from plant_server import wire
 from plant_server.faults import Fault, LinkLoss
 from plant_server.plant import LinkLost
 
 SUSPICIOUS_S = 0.2
 PATIENCE_S = 1.0
+CLOCK_MARGIN_S = 1.0
 
 
 class Crash(FirmwareError):
@@ -22,22 +19,16 @@ class ControllerDied(FirmwareError):
     """It rebooted or stopped its outputs. The gap that this leaves in the link is not held against the bench."""
 
 
-def uptime_s(client: Client) -> float:
-    """By the controller's latest attitude message, or zero."""
-    packet = client.latest.get(ATTITUDE)
-    return int.from_bytes(wire.payload(ATTITUDE, packet[2])[:4], "little") / 1e3 if packet else 0.0
-
-
-def has_rebooted(client: Client, earlier_uptime_s: float) -> bool:
-    return bool(client.request(mavlink.MAVLINK_MSG_ID_SYSTEM_TIME, tries=4).time_boot_ms / 1e3 < earlier_uptime_s)
-
-
 class Watchdog:
     def __init__(self, client: Client) -> None:
         self._client = client
         self._asked_losses_s: list[tuple[float, float]] = []
-        self.sound_until_s = 0.0  # when outputs last came
-        self.uptime_s = 0.0
+        self.sound_until_s = 0.0  # when armed outputs last came
+        self._booted_s = client.time_s - client.uptime_s()
+
+    def has_rebooted(self, client: Client) -> bool:
+        """`client` may be a new link to the same controller."""
+        return client.uptime_s(tries=4) < self.sound_until_s - self._booted_s - CLOCK_MARGIN_S
 
     def expect(self, fault: Fault) -> None:
         if isinstance(fault, LinkLoss):
@@ -47,14 +38,13 @@ class Watchdog:
     def check(self, *, hovering: bool) -> None:
         client = self._client
         status = client.plant.status
-        if any(start_s <= status.time_s <= end_s for start_s, end_s in self._asked_losses_s):
-            self.sound_until_s = status.time_s
-        else:
-            self.sound_until_s = status.time_s - status.actuator_age_s
-            if status.actuator_age_s > SUSPICIOUS_S:
-                self._diagnose_silence()
-        self.uptime_s = max(self.uptime_s, uptime_s(client))
-        if hovering and not status.armed and has_rebooted(client, self.uptime_s):
+        asked = any(start_s <= status.time_s <= end_s for start_s, end_s in self._asked_losses_s)
+        if status.armed:
+            self.sound_until_s = status.time_s - (0.0 if asked else status.actuator_age_s)
+        if status.actuator_age_s > SUSPICIOUS_S and not asked:
+            self._diagnose_silence()
+            status = client.plant.status
+        if hovering and not status.armed and self.has_rebooted(client):
             raise ControllerDied("The controller rebooted in flight, unasked.")
         if hovering and not status.armed:
             raise FirmwareError(f"The controller disarmed itself in flight.{self._last_words()}")
@@ -70,7 +60,7 @@ class Watchdog:
             return
         # Only an answer proves the link both ways. A board that cannot hear our sensors also stops its outputs.
         try:
-            rebooted = has_rebooted(client, self.uptime_s)
+            rebooted = self.has_rebooted(client)
         except BenchError as error:
             raise LinkLost("the controller no longer answers") from error
         if rebooted:

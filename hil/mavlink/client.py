@@ -119,6 +119,21 @@ class Client:
                     return message
         raise self.unanswered(f"a request for {mavlink.mavlink_map[message_id].msgname}", 0.5 * tries)
 
+    def uptime_s(self, tries: int = 8) -> float:
+        """By TIMESYNC, since a board that does not know the date sends no SYSTEM_TIME."""
+        token = 1 + round(self.time_s * 1e9)
+        with self.listen(mavlink.MAVLINK_MSG_ID_TIMESYNC) as packets:
+
+            def answers() -> list[float]:
+                replies = filter(None, (wire.decode(frame) for _, _, frame in packets))
+                return [reply.tc1 / 1e9 for reply in replies if reply.ts1 == token and reply.tc1]
+
+            for _ in range(tries):
+                self.send(mavlink.MAVLink_timesync_message(0, token))
+                if self.until(answers, 0.5):
+                    return answers()[0]
+        raise self.unanswered("a request for its clock", 0.5 * tries)
+
     def unanswered(self, what: str, waited_s: float) -> BenchError:
         last = f" Its last words were {self.messages[-1].text!r}." if self.messages else ""
         return BenchError(

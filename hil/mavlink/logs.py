@@ -15,6 +15,7 @@ DATA_HEAD = struct.Struct("<IHB")
 PACKET_BYTES = 90
 WINDOW_PACKETS = 2048
 STALL_S = 0.3
+LISTING_TIMEOUT_S = 30.0
 MAX_FRUITLESS_REQUESTS = 12
 MAX_LOG_BYTES = 1 << 30
 
@@ -33,7 +34,8 @@ def list_logs(client: Client) -> list[Entry]:
         for attempt in range(12):
             first = next(index for index in range(1 << 16) if index not in entries)
             client.send(mavlink.MAVLink_log_request_list_message(*client.address, first, 0xFFFF))
-            while len(entries) != total and client.until(lambda: packets, 1.0):
+            deadline_s = client.time_s + LISTING_TIMEOUT_S
+            while len(entries) != total and client.time_s < deadline_s and client.until(lambda: packets, 1.0):
                 for entry in filter(None, (wire.decode(frame) for _, _, frame in packets)):
                     total = entry.num_logs
                     if total:

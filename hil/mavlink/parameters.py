@@ -24,6 +24,8 @@ VALUE_PAYLOAD = struct.Struct("<4sHH16sB")
 SET_PAYLOAD = struct.Struct("<4sBB16sB")
 BATCH = 8  # requests in flight at once; a board's receive buffer is 600 bytes
 QUIET_S = 0.25
+LISTING_TIMEOUT_S = 60.0
+MAX_COUNT = 8000  # PX4 has under 3000
 
 
 def to_wire(value: Value) -> tuple[bytes, int]:
@@ -49,7 +51,8 @@ def read_all(client: Client) -> Parameters:
         replies = _Replies()
         with client.listen(PARAM_VALUE) as packets:
             client.send(mavlink.MAVLink_param_request_list_message(*client.address))
-            while not replies.whole and client.until(lambda: packets, 1.0):
+            deadline_s = client.time_s + LISTING_TIMEOUT_S
+            while not replies.whole and client.time_s < deadline_s and client.until(lambda: packets, 1.0):
                 replies.take(packets)
         if len(replies.counts) == 1:
 
@@ -101,7 +104,7 @@ class _Replies:
     def take(self, packets: list[wire.Packet]) -> None:
         for _, _, frame in packets:
             data, count, index, name, kind = VALUE_PAYLOAD.unpack(wire.payload(PARAM_VALUE, frame))
-            if kind in (INT32, REAL32):  # leaves out the hash that heads a list
+            if kind in (INT32, REAL32) and count <= MAX_COUNT:  # leaves out the hash that heads a list
                 self.values[name.partition(b"\0")[0].decode(errors="replace")] = from_wire(data, kind)
                 self.indices.add(index)
                 self.counts.add(count)

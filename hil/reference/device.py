@@ -22,6 +22,10 @@ VISION_POSITION = 8  # a bit of EKF2_AID_MASK
 ACCEPTED, REJECTED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 
 
+def _plausible(values: tuple[float, ...]) -> bool:
+    return math.hypot(*values) < 1e5  # false for NaN too
+
+
 class Device:
     def __init__(self, storage: Storage, uid: int = 1) -> None:
         self.parameters = ParameterService(storage)
@@ -63,12 +67,16 @@ class Device:
                     outputs += self._control(SIX_FLOATS.unpack_from(wire.payload(HIL_SENSOR, frame), 8), time_s)
             elif message_id == POSE:
                 pose = SIX_FLOATS.unpack_from(wire.payload(POSE, frame), 8)
-                if self._uses_poses and math.isfinite(sum(pose)):
+                if self._uses_poses and _plausible(pose):
                     self.pilot.state.correct(pose)
             elif message_id == mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED:
                 north, east, down, yaw_rad = struct.unpack_from("<3f24xf", wire.payload(message_id, frame), 4)
-                if math.isfinite(north + east + down):
+                if _plausible((north, east, down)):
                     self.pilot.aim((north, east, down), yaw_rad if math.isfinite(yaw_rad) else 0.0)
+            elif message_id == mavlink.MAVLINK_MSG_ID_TIMESYNC:
+                self._replies.append(
+                    (message_id, struct.pack("<q", round(time_s * 1e9)) + wire.payload(message_id, frame)[8:])
+                )
             elif service := self._services.get(message_id):
                 self._replies += service.handle(message_id, wire.payload(message_id, frame), time_s)
             elif message_id == mavlink.MAVLINK_MSG_ID_COMMAND_LONG and (command := wire.decode(frame)):
@@ -87,7 +95,7 @@ class Device:
     def _control(self, imu: tuple[float, ...], time_s: float) -> bytes:
         """Like a board, it stamps a sample on arrival."""
         pilot, dt_s, self._sensor_s = self.pilot, min(time_s - self._sensor_s, 0.05), time_s
-        motors = pilot.step(imu, dt_s) if math.isfinite(sum(imu)) else DISARMED_OUTPUT
+        motors = pilot.step(imu, dt_s) if _plausible(imu) else DISARMED_OUTPUT
         outer = pilot.position_loop
         if not abs(sum(motors) + sum(pilot.attitude_loop.output) + sum(outer.acceleration_setpoint_ned_m_s2)) < 1e9:
             self._say("Control output is not finite: disarming")
@@ -111,10 +119,6 @@ class Device:
                 )
                 self._replies.append(wire.encode(version))
                 done = True
-            case mavlink.MAV_CMD_REQUEST_MESSAGE if first in self._telemetry.makers:
-                data = self._telemetry.makers[first](round(time_s * 1000))
-                self._replies += [] if data is None else [(first, data)]
-                done = data is not None
             case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
                 done = self._telemetry.set_interval(first, command.param2)
             case mavlink.MAV_CMD_DO_SET_MODE:

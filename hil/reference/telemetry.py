@@ -13,7 +13,6 @@ from plant_server.rotation import to_euler
 from plant_server.server import HEARTBEAT
 
 EULER = mavlink.MAVLINK_MSG_ID_ATTITUDE
-SYSTEM_TIME = mavlink.MAVLINK_MSG_ID_SYSTEM_TIME
 # What a board's USB link sends unasked. The position controller's setpoint is not among it.
 DEFAULT_RATES_HZ = {HEARTBEAT: 1, streams.POSITION: 30, streams.ATTITUDE: 50, streams.ATTITUDE_TARGET: 8, EULER: 50}
 FLIGHT_TERMINATION = 8  # the state that a healthy v1.13 reports in HITL
@@ -27,7 +26,6 @@ class Telemetry:
         self._torque_turn = False
         self.makers: dict[int, Callable[[int], bytes | None]] = {
             HEARTBEAT: self._heartbeat,
-            SYSTEM_TIME: lambda ms: struct.pack("<QI", 0, ms),
             EULER: lambda ms: struct.pack("<I6f", ms, *to_euler(pilot.state.attitude), *pilot.state.rate_frd_rad_s),
             streams.ATTITUDE: lambda ms: struct.pack("<I7f", ms, *pilot.state.attitude, *pilot.state.rate_frd_rad_s),
             streams.POSITION: self._position,

@@ -4,7 +4,6 @@ import contextlib
 import io
 import os
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import pytest
 from rich.console import Console
 
 from hil.errors import BenchError, InputError
+from hil.flight.solo import cores
 from hil.run.settings import Settings
 from reports.console import print_run
 
@@ -44,8 +44,7 @@ def choose_jobs(settings: Settings, asked: int | None, suite: str) -> int:
             raise InputError("--watch shows one flight at a time, so leave --jobs out.")
         return 1
     flights = len(settings.bench.flight.duties) * (1 + settings.baseline) * settings.repeat if suite == "hover" else 6
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return asked or min(cores, flights)
+    return asked or min(cores(), flights)
 
 
 def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) -> int:
@@ -56,9 +55,7 @@ def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) 
         for before, word in zip(["", *extra], extra, strict=False)
     )
     if not own_tests:  # nothing in the current folder may change what the standard suite does
-        spec = find_spec("test_flight")
-        assert spec and spec.origin
-        arguments += [f"--config-file={os.devnull}", f"--rootdir={Path(spec.origin).parents[1]}", "--noconftest"]
+        arguments += [f"--config-file={os.devnull}", f"--rootdir={Path(__file__).parents[2]}", "--noconftest"]
         arguments += ["-pno:cacheprovider", "--import-mode=importlib", "--pyargs", *SUITES[suite]]
     if any(word.startswith("--tx") for word in extra):
         arguments += ["--dist=loadgroup"]

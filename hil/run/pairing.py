@@ -26,7 +26,7 @@ def improvement(observer: Flight, baseline: Flight, bench: Bench) -> Measurement
 def paired(flights: list[Flight], bench: Bench) -> list[Flight]:
     """Copies of the flights, each judged in the light of the others."""
     flights = [flight.model_copy(deep=True) for flight in flights]
-    baselines = {
+    baselines: dict[tuple[float | None, int], Flight] = {
         (flight.duty, flight.seed): flight for flight in flights if flight.baseline and flight.duty is not None
     }
     unsound = [

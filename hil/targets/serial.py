@@ -6,14 +6,11 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
-from pymavlink.dialects.v20 import common as mavlink
-
 from hil.bench import Bench
 from hil.board import ports
 from hil.board.backup import Backup
 from hil.board.custody import restore, uninterrupted
 from hil.errors import BenchError, InputError
-from hil.flight.watchdog import has_rebooted
 from hil.mavlink import parameters, streams
 from hil.mavlink.client import Client
 from hil.px4.arming import force_disarm
@@ -59,14 +56,14 @@ class SerialTarget(Target):
         return self._open(port_timeout_s=0.0, answer_timeout_s=FIRST_ANSWER_S)
 
     def reboot(self, client: Client) -> Client:
-        uptime_s = client.request(mavlink.MAVLINK_MSG_ID_SYSTEM_TIME).time_boot_ms / 1e3
+        uptime_s = client.uptime_s()
         asked_s = time.monotonic()
         ask_to_reboot(client)
         with suppress(LinkLost):  # USB drops the port; a UART only falls silent
             client.pause(SHUTDOWN_S)
         timeout_s = self._bench.board.boot_timeout_s
         client = self._open(port_timeout_s=timeout_s, answer_timeout_s=timeout_s)
-        if not has_rebooted(client, uptime_s + time.monotonic() - asked_s - 0.2):
+        if client.uptime_s() > uptime_s + time.monotonic() - asked_s - 0.3:
             raise BenchError("The controller accepted the reboot command and kept running. Power it off and on.")
         return client
 
@@ -110,11 +107,8 @@ class SerialTarget(Target):
             force_disarm(client)
         return super().restart_with(client, values)
 
-    def came_back_rebooted(self, earlier_uptime_s: float) -> bool:
-        try:
-            return has_rebooted(self._open(PORT_RETURN_S, answer_timeout_s=2 * FIRST_ANSWER_S), earlier_uptime_s)
-        except (BenchError, LinkLost):
-            return False
+    def reconnect(self) -> Client:
+        return self._open(PORT_RETURN_S, answer_timeout_s=2 * FIRST_ANSWER_S)
 
     def explain(self, error: LinkLost) -> str:
         return f"{super().explain(error)} Check the cable and the board's power."

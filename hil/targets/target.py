@@ -38,7 +38,7 @@ class Target(ABC):
 
     def disconnect(self) -> None:
         if self.client:
-            self.client, client = None, self.client
+            client, self.client = self.client, None
             client.plant.close()
 
     def close(self) -> list[str]:
@@ -69,9 +69,9 @@ class Target(ABC):
         if not client.until(lambda: client.plant.status.actuator_age_s < 0.1 < client.time_s, 10.0):
             raise BenchError("The controller is in HITL mode but sends no actuator outputs. See docs/refusals.md.")
 
-    def came_back_rebooted(self, earlier_uptime_s: float) -> bool:
-        """After a lost link: whether the controller is there again, and has started afresh."""
-        return False
+    def reconnect(self) -> Client | None:
+        """After a lost link, for a controller that may come back by itself."""
+        return None
 
     def explain(self, error: LinkLost) -> str:
         return f"The link to {self.address} was lost: {error}."

@@ -1,0 +1,24 @@
+"""Runs one benchmark by name, or with no name all of them."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import click
+
+from benchmarks import calibrate, defects, serial_line, speed
+
+EVERY = [speed.speed, calibrate.against_paper, defects.defects, serial_line.stalls, serial_line.kills]
+
+
+@click.group(commands=[*EVERY, calibrate.calibrate], invoke_without_command=True)
+@click.pass_context
+def main(context: click.Context) -> None:
+    """With no name, run every benchmark but the calibration. Keep the machine otherwise idle."""
+    if context.invoked_subcommand is None:
+        for command in EVERY:
+            context.invoke(command)
+
+
+if __name__ == "__main__":
+    main()

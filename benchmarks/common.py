@@ -1,0 +1,70 @@
+"""What the benchmarks share: the firmware builds, bench variants and tables."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import click
+
+from hil.bench import Bench
+from hil.flight.cards import standard_hover
+from hil.flight.solo import fly_alone
+from hil.targets.address import Address, parse_address
+from reports.record import Flight
+
+HIL = [str(Path(sys.executable).with_name("hil"))]
+LOCKSTEP, NO_LOCKSTEP = "HIL_PX4_SITL", "HIL_PX4_NOLOCKSTEP"
+
+
+def build(variable: str) -> str:
+    if not os.environ.get(variable):
+        raise click.UsageError(f"Set {variable} to the build folder of the ESO firmware.")
+    return os.environ[variable]
+
+
+def firmware() -> Address:
+    return parse_address(f"sitl:{build(LOCKSTEP)}")
+
+
+@dataclass(frozen=True)
+class Hover:
+    """One standard flight on the real firmware."""
+
+    duty: float
+    baseline: bool = False
+    seed: int = 1
+    bench: Mapping[str, float] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    with_log: bool = True
+
+    def fly(self) -> Flight:
+        bench = Bench().changed(self.bench)
+        card = standard_hover(bench, self.duty, self.seed, baseline=self.baseline)
+        if not self.with_log:
+            card.limits.pop("torque_estimate_error", None)
+        return fly_alone(firmware(), bench, card, self.parameters)
+
+
+@contextmanager
+def emulator(*arguments: str) -> Iterator[tuple[subprocess.Popen[str], str]]:
+    """The process of `hil emulate`, and its port."""
+    with subprocess.Popen(
+        [*HIL, "emulate", *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as process:
+        try:
+            assert process.stdout
+            yield process, process.stdout.readline().strip()
+        finally:
+            process.terminate()
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, a row as soon as it is known."""
+    print("\n| " + " | ".join(headings) + " |\n|" + "---|" * len(headings))
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -1,0 +1,172 @@
+"""Flights over a serial line in real time: against lockstep, under stalls and load, and with the harness killed."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import click
+
+from benchmarks.common import HIL, NO_LOCKSTEP, build, emulator, print_table
+from hil.bench import Bench
+from hil.flight.cards import standard_hover
+from hil.flight.rig import Rig
+from hil.flight.solo import fly_on
+from hil.mavlink import parameters
+from hil.targets.address import parse_address
+from hil.targets.serial import SerialTarget
+from plant_server.realtime import RealtimePlant
+from plant_server.server import Setup
+from reports.record import Flight
+
+SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 17, "flight.wind_s": 20, "flight.calm_after_s": 5}
+BAD_BUILD = {"MPC_FTSESO_K2": 0.1}
+STALL_PERIOD_S = {0: 0.0, 10: 0.1, 20: 0.2, 40: 1.0, 70: 1.0, 100: 3.0, 300: 5.0}
+
+
+def stalled_flight(stall_ms: int, changes: dict[str, float], max_gap_s: float) -> Flight:
+    """A short hover on the real firmware, with the plant process stopped again and again while it is armed."""
+    bench, done = Bench().changed(SHORT | {"timing.max_gap_s": max_gap_s}), threading.Event()
+    with emulator("--px4", build(NO_LOCKSTEP)) as (_, port):
+        target = SerialTarget(parse_address(f"serial:{port}"), bench)
+
+        def stall() -> None:
+            while stall_ms and not done.wait(STALL_PERIOD_S[stall_ms]):
+                plant = target.client and target.client.plant
+                if isinstance(plant, RealtimePlant) and plant.status.armed:
+                    plant.process.send_signal(signal.SIGSTOP)
+                    time.sleep(stall_ms / 1000)
+                    plant.process.send_signal(signal.SIGCONT)
+
+        threading.Thread(target=stall, daemon=True).start()
+        with closing(Rig(target, bench, from_options=changes)) as rig:
+            try:
+                return fly_on(rig, standard_hover(bench, 50, 1, baseline=False))
+            finally:
+                done.set()
+
+
+@click.command()
+@click.option("--load", default=0, help="Keep this many busy processes running meanwhile.")
+@click.option("--at-once", default=2, show_default=True)
+@click.option("--stall", "stalls_ms", multiple=True, type=click.Choice([str(ms) for ms in STALL_PERIOD_S]))
+def stalls(load: int, at_once: int, stalls_ms: tuple[str, ...]) -> None:
+    """A healthy and a bad build, with stalls of 10 to 300 ms."""
+    cases = [(int(ms), changes) for ms in stalls_ms or STALL_PERIOD_S for changes in ({}, BAD_BUILD)]
+    with ExitStack() as stack:
+        for _ in range(load):
+            spin = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
+            stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", spin])).kill)
+        pool = stack.enter_context(ThreadPoolExecutor(at_once))
+        flights = pool.map(lambda case: stalled_flight(*case, Bench().timing.max_gap_s), cases)
+        names = (
+            "position_error_mean",
+            "attitude_error_mean",
+            "force_estimate_error",
+            "force_settling_time",
+            "body_rate_rms",
+        )
+        print_table(
+            [
+                "Stall (ms)",
+                "Build",
+                "Verdict",
+                "Sensor gap (s)",
+                "Actuator gap (s)",
+                "Actuator rate (Hz)",
+                *names,
+                "Reason",
+            ],
+            (
+                [
+                    stall_ms,
+                    "bad" if changes else "healthy",
+                    flight.verdict,
+                    *(
+                        flight.timing.get(name)
+                        for name in ("sensor_gap_max_s", "actuator_gap_max_s", "actuator_rate_hz")
+                    ),
+                    *(flight.measurements[name].value if flight.measurements else None for name in names),
+                    " ".join(flight.reasons)[:60],
+                ]
+                for (stall_ms, changes), flight in zip(cases, flights, strict=True)
+            ),
+        )
+
+
+def board_parameters(port: str) -> parameters.Parameters:
+    bench = Bench()
+    with closing(SerialTarget(parse_address(f"serial:{port}"), bench)) as target:
+        client = target.connect(Setup(bench.plant, bench.start_ned_m, 0))
+        return parameters.read_all(client) | parameters.read(client, ["HIL_ACT_FUNC1", "GPS_1_CONFIG"])
+
+
+def killed_run(seed: int, options: tuple[str, ...], span_s: float) -> list[object]:
+    rng = random.Random(seed)
+    stop, moment_s = (
+        (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)[seed % 4],
+        span_s * (seed + rng.random()) / 20,
+    )
+    with tempfile.TemporaryDirectory() as folder, emulator(*options) as (_, port):
+        before = board_parameters(port)
+        bench = Path(folder, "bench.toml")
+        bench.write_text("[flight]\nsettle_s = 1\ncalm_before_s = 1\nwind_s = 15\ncalm_after_s = 1\n")
+        words = [
+            "run",
+            "--target",
+            f"serial:{port}",
+            "--bench",
+            str(bench),
+            "--duty",
+            "50",
+            "--no-baseline",
+            "--set",
+            "MPC_XY_P=1.1",
+        ]
+        with subprocess.Popen(
+            [*HIL, *words, "--out", f"{folder}/run"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as run:
+            with suppress(subprocess.TimeoutExpired):
+                run.wait(moment_s)
+            run.send_signal(stop)
+            run.wait(120)
+        restored = ""
+        if stop == signal.SIGKILL:
+            restored = subprocess.run(
+                [*HIL, "restore", "--target", f"serial:{port}"], capture_output=True, text=True, timeout=120
+            ).stdout
+        record = Path(folder, "run/run.json")
+        verdict = json.loads(record.read_text())["verdict"] if record.exists() else None
+        changed = parameters.differing(before, board_parameters(port))
+    return [
+        seed,
+        stop.name,
+        moment_s,
+        run.returncode,
+        verdict,
+        "verified" in restored,
+        len(before),
+        ", ".join(changed) or "none",
+    ]
+
+
+@click.command()
+@click.option("--reference", is_flag=True, help="Emulate the reference controller, and not the real firmware.")
+@click.option("--span", default=70.0, show_default=True, help="The moments are spread over this many seconds of a run.")
+@click.option("--at-once", default=4, show_default=True)
+def kills(reference: bool, span: float, at_once: int) -> None:
+    """Kill the harness at 20 seeded moments, and compare every parameter afterwards."""
+    options = () if reference else ("--px4", build(NO_LOCKSTEP))
+    with tempfile.TemporaryDirectory() as state, ThreadPoolExecutor(at_once) as pool:
+        os.environ["XDG_STATE_HOME"] = state
+        rows: Iterator[list[object]] = pool.map(lambda seed: killed_run(seed, options, span), range(20))
+        print_table(["Seed", "Signal", "At (s)", "Exit", "Record", "Needed hil restore", "Parameters", "Changed"], rows)

@@ -1,0 +1,167 @@
+"""Speed and size. Each comparison is made within one run, on one machine."""
+
+import os
+import resource
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+import click
+import numpy as np
+
+from benchmarks.common import HIL, LOCKSTEP, NO_LOCKSTEP, build, emulator, firmware, print_table
+from hil.bench import Bench
+from hil.flight.cards import Card
+from hil.flight.flight import Flight
+from hil.flight.rig import Rig
+from hil.flight.solo import fly_on
+from hil.targets.address import parse_address
+from hil.targets.serial import SerialTarget
+from plant_server.patterns import Uniform
+from plant_server.priority import ask_for_real_time
+from plant_server.realtime import RealtimePlant
+from plant_server.server import Server, Setup
+from plant_server.world import STEP_S
+
+Rows = Iterator[tuple[str, float, str]]
+
+
+def _best_s(action: Callable[[], object], count: int) -> float:
+    def once() -> float:
+        start_s = time.perf_counter()
+        for _ in range(count):
+            action()
+        return (time.perf_counter() - start_s) / count
+
+    return min(once() for _ in range(5))
+
+
+def _hil(*arguments: str) -> tuple[float, resource.struct_rusage]:
+    """Wall time, and what the command and all its children used."""
+    start_s = time.perf_counter()
+    with subprocess.Popen([*HIL, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise click.ClickException(f"hil {' '.join(arguments)} ended with status {status >> 8}.")
+    return time.perf_counter() - start_s, usage
+
+
+def plant_step() -> Rows:
+    from rotorpy.sensors.imu import Imu
+    from rotorpy.vehicles.hummingbird_params import quad_params
+    from rotorpy.vehicles.multirotor import Multirotor
+
+    bench = Bench()
+    server = Server(Setup(bench.plant, bench.tunnel.to_ned(1.5, 0, 0), seed=1), wait_for_hitl=False)
+    server.obey(Uniform(50))
+    vehicle = server.world.vehicle
+    hovering = dict(vars(vehicle), rotor_speeds=[vehicle.hover_speed] * 4)
+
+    def ours() -> None:
+        vars(vehicle).update(hovering)  # held in the jet, where the wind costs most
+        server.advance(STEP_S)
+
+    rival, imu = Multirotor(quad_params), Imu()
+    state = dict(rival.initial_state, wind=np.array([8.0, 0, 0]), rotor_speeds=np.full(4, 470.0))
+    control = {"cmd_motor_speeds": np.full(4, 470.0)}
+    change = rival.statedot(state, control, STEP_S)
+    ours_s, theirs_s = (
+        _best_s(ours, 5000),
+        _best_s(lambda: imu.measurement(rival.step(state, control, STEP_S), change, with_noise=True), 200),
+    )
+    yield "Plant step, with wind, sensors and MAVLink framing", ours_s * 1e6, "µs"
+    yield "RotorPy's step and IMU", theirs_s * 1e6, "µs"
+    yield "RotorPy over ours", theirs_s / ours_s, ""
+
+
+def sweeps() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        # In one process, its children are PX4 and nothing else.
+        report = (
+            "import os, sys; from hil.cli import main\ntry: main()\nfinally: print(*os.times()[:4], file=sys.stderr)"
+        )
+        words = ["run", "--target", f"sitl:{build(LOCKSTEP)}"]
+        start_s = time.perf_counter()
+        python = str(Path(HIL[0]).with_name("python"))
+        done = subprocess.run(
+            [python, "-c", report, *words, "--jobs=1", f"--out={folder}/1"], capture_output=True, text=True, check=True
+        )
+        one_s, times_s = time.perf_counter() - start_s, [float(word) for word in done.stderr.split()[-4:]]
+        two_s, _ = _hil(*words, "--jobs=2", f"--out={folder}/2")
+        yield "Sweep on the firmware, our CPU time", sum(times_s[:2]), "s"
+        yield "The same, PX4's CPU time", sum(times_s[2:]), "s"
+        yield "Ours over PX4's", sum(times_s[:2]) / sum(times_s[2:]), ""
+        yield "Sweep on the firmware, one job", one_s, "s"
+        yield "Two jobs", two_s, "s"
+        yield "One job over two", one_s / two_s, ""
+        yield "Sweep on the reference controller", _hil("run", f"--out={folder}/3")[0], "s"
+        size = Path(folder, "2/hover-50.npz").stat().st_size + Path(folder, "2/run.json").stat().st_size
+        yield "A flight's series and the whole run.json", size / 1e6, "MB"
+        yield "The sweep's report.html", Path(folder, "2/report.html").stat().st_size / 1e6, "MB"
+
+
+def long_flight() -> Rows:
+    for times in (1, 10):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "b.toml").write_text(
+                f"[flight]\ncalm_before_s = {30 * times}\nwind_s = {150 * times}\ncalm_after_s = {30 * times}\n"
+            )
+            wall_s, usage = _hil(
+                "run",
+                f"--target={firmware()}",
+                f"--bench={folder}/b.toml",
+                "--duty=50",
+                "--no-baseline",
+                f"--out={folder}/run",
+            )
+        yield f"A run of one {210 * times} s hover on the firmware", wall_s, "s"
+        yield "Its peak memory", usage.ru_maxrss / 1024, "MB"
+
+
+def real_time() -> Rows:
+    bench, cpu_share = Bench(), []
+    with emulator("--px4", build(NO_LOCKSTEP)) as (_, port):
+        target = SerialTarget(parse_address(f"serial:{port}"), bench)
+
+        def cpu_s() -> float:
+            assert target.client
+            assert isinstance(target.client.plant, RealtimePlant)
+            return int(Path(f"/proc/{target.client.plant.process.pid}/schedstat").read_text().split()[0]) / 1e9
+
+        def card(flight: Flight) -> None:
+            flight.take_off()
+            flight.fans(50)
+            before_s = cpu_s()
+            with flight.measuring():
+                flight.wait(20)
+            cpu_share.append((cpu_s() - before_s) / 20)
+
+        with closing(Rig(target, bench)) as rig:
+            timing = fly_on(rig, Card("timing", card, {}, 1)).timing
+    ask_for_real_time()
+    due_s, late_s = time.monotonic(), []
+    for _ in range(5000):
+        due_s = max(due_s + STEP_S, time.monotonic())
+        time.sleep(max(0.0, due_s - time.monotonic()))
+        late_s.append(time.monotonic() - due_s)
+    os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+    yield "Real-time loop, 99th percentile lateness", (timing["lateness_p99_s"] or np.nan) * 1e3, "ms"
+    yield "A bare timer loop's", float(np.percentile(late_s, 99)) * 1e3, "ms"
+    yield "Real-time loop, share of a core", cpu_share[0], ""
+
+
+def help_time() -> Rows:
+    yield "hil --help", _best_s(lambda: _hil("--help"), 1), "s"
+
+
+PARTS = {part.__name__: part for part in (plant_step, help_time, sweeps, long_flight, real_time)}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def speed(parts: tuple[str, ...]) -> None:
+    """Speed and size. The plant step needs `pip install rotorpy`."""
+    print_table(["Figure", "Value", "Unit"], (row for name in parts or PARTS for row in PARTS[name]()))

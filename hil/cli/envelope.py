@@ -1,0 +1,76 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hil.cli import options
+
+
+@click.command("envelope")
+@options.target
+@options.bench
+@click.option("--bound", type=float, metavar="METRES", help="On the peak position error. [default: the bench's limit]")
+@click.option(
+    "--plants",
+    type=click.IntRange(1, 200),
+    default=8,
+    metavar="N",
+    show_default=True,
+    help="Draws of the uncertain values, with a seed each.",
+)
+@click.option(
+    "--latency-duty",
+    type=click.IntRange(10, 100),
+    default=50,
+    metavar="PERCENT",
+    show_default=True,
+    help="The duty for the latency search.",
+)
+@options.params
+@options.assignments
+@options.seed
+@options.jobs
+@options.props_off
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="For the page and its JSON. [default: runs/envelope, or none with --json]",
+)
+@options.as_json
+def command(
+    bound: float | None, plants: int, latency_duty: int, jobs: int | None, out: Path | None, as_json: bool, **given: Any
+) -> None:
+    """Find the highest duty and longest latency that still hold the hover."""
+    from pydantic import ValidationError
+
+    from hil.envelope import Question, draw_plants, search
+    from hil.errors import InputError
+    from hil.run.settings import make_settings
+    from reports.envelope import envelope_page, envelope_sentences
+    from reports.page import write_page
+    from reports.wording import printable
+
+    settings = make_settings(**given)
+    bound = settings.bench.limits.at(latency_duty)["position_error_peak"] if bound is None else bound
+    if not 0 < bound <= 100:
+        raise InputError(f"--bound must be above 0 and at most 100 m, not {bound}.")
+    try:
+        for plant in draw_plants(settings.bench, plants, settings.seed):
+            settings.bench.changed(plant)
+    except ValidationError as error:
+        raise InputError(
+            "The vehicle cannot lift the uncertain mass. State vehicle.mass_kg in the bench file."
+        ) from error
+    if out is None and not as_json:
+        out = Path("runs", "envelope")
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    for envelope in search(Question(settings, bound, latency_duty), plants, jobs):
+        click.echo(f"Searched {len(envelope.samples)} of {plants} plants.", err=True)
+    text = envelope.model_dump_json(indent=1)
+    click.echo(text if as_json else printable("\n\n".join(envelope_sentences(envelope))))
+    if out:
+        write_page(out / "envelope.json", text + "\n")
+        write_page(out / "envelope.html", envelope_page(envelope))
+        click.echo(f"\nPage: {out / 'envelope.html'}", err=as_json)

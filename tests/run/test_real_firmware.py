@@ -1,0 +1,72 @@
+"""Flights of PX4's POSIX builds. Each is deselected unless the environment names its build."""
+
+import os
+import signal
+
+import pytest
+from support import SHORT_TOML, emulator, eventually, hil, our_processes, read_record, started
+
+
+def sitl(variable="HIL_PX4_SITL"):
+    return f"--target=sitl:{os.environ[variable]}"
+
+
+@pytest.mark.px4("HIL_PX4_SITL")
+@pytest.mark.parametrize(
+    ("change", "code", "words"),
+    [
+        ("MPC_FTSESO_K3=8", 0, "PASS"),
+        ("MPC_FTSESO_EN=0", 1, "force_estimate_error"),
+        ("MPC_FTSESO_K2=0.1", 1, "force_settling_time"),
+        ("MPC_FTSESO_K2=60", 1, "force observer"),
+        ("MC_FTSESO_EN=0", 1, "torque_estimate_error"),
+        ("MC_PITCHRATE_P=0.03", 1, "rate loop"),
+    ],
+)
+def test_known_changes_get_their_verdicts(tmp_path, change, code, words):
+    done = hil("run", sitl(), "--duty=50", "--no-baseline", "--set", change, "--out", tmp_path / "run")
+    record = read_record(tmp_path / "run")
+    assert done.returncode == code
+    assert words in " ".join([record["verdict"], *record["reasons"]])
+
+
+@pytest.mark.px4("HIL_PX4_SITL")
+def test_a_killed_px4_is_invalid_and_not_retried(tmp_path):
+    with started("run", sitl(), "--jobs=2", "--retries=2", "--out", tmp_path / "run") as run:
+        eventually(lambda: (tmp_path / "run/run.json").exists() and read_record(tmp_path / "run")["flights"], 200)
+        px4 = eventually(
+            lambda: [pid for pid, line in our_processes().items() if line.partition(" ")[0].endswith("bin/px4")]
+        )
+        os.kill(px4[0], signal.SIGKILL)
+        assert run.wait(60) == 3
+    record = read_record(tmp_path / "run")
+    assert ["signal 9" in reason for reason in record["reasons"]] == [True]
+    assert "PASS" in [flight["verdict"] for flight in record["flights"]]
+    assert not any(flight["attempts"] for flight in record["flights"])
+    eventually(lambda: not our_processes())
+
+
+@pytest.mark.px4("HIL_PX4_NOLOCKSTEP")
+def test_the_serial_path(tmp_path):
+    (tmp_path / "bench.toml").write_text(SHORT_TOML)
+    with emulator(tmp_path / "board", "--px4", os.environ["HIL_PX4_NOLOCKSTEP"]) as (_, target):
+        done = hil(
+            "run",
+            "--target",
+            target,
+            "--bench",
+            tmp_path / "bench.toml",
+            "--duty=50",
+            "--no-baseline",
+            "--out",
+            tmp_path / "run",
+        )
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.px4("HIL_PX4_STOCK")
+def test_stock_px4_tracks_and_fails_convergence_saying_why(tmp_path):
+    done = hil("run", sitl("HIL_PX4_STOCK"), "--duty=30", "--no-baseline", "--out", tmp_path / "run")
+    measurements = read_record(tmp_path / "run")["flights"][0]["measurements"]
+    assert (done.returncode, measurements["position_error_peak"]["verdict"]) == (1, "PASS")
+    assert "publishes no force estimate" in measurements["force_estimate_error"]["note"]
