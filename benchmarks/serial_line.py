@@ -30,12 +30,12 @@ from reports.record import Flight
 
 SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 17, "flight.wind_s": 20, "flight.calm_after_s": 5}
 BAD_BUILD = {"MPC_FTSESO_K2": 0.1}
-STALL_PERIOD_S = {0: 0.0, 10: 0.1, 20: 0.2, 40: 1.0, 70: 1.0, 100: 3.0, 300: 5.0}
+STALL_PERIOD_S = {0: 0.0, 10: 0.1, 30: 1.0, 100: 3.0, 300: 5.0}
 
 
-def stalled_flight(stall_ms: int, changes: dict[str, float], max_gap_s: float) -> Flight:
+def stalled_flight(stall_ms: int, changes: dict[str, float]) -> Flight:
     """A short hover on the real firmware, with the plant process stopped again and again while it is armed."""
-    bench, done = Bench().changed(SHORT | {"timing.max_gap_s": max_gap_s}), threading.Event()
+    bench, done = Bench().changed(SHORT), threading.Event()
     with emulator("--px4", build(NO_LOCKSTEP)) as (_, port):
         target = SerialTarget(parse_address(f"serial:{port}"), bench)
 
@@ -67,7 +67,7 @@ def stalls(load: int, at_once: int, stalls_ms: tuple[str, ...]) -> None:
             spin = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
             stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", spin])).kill)
         pool = stack.enter_context(ThreadPoolExecutor(at_once))
-        flights = pool.map(lambda case: stalled_flight(*case, Bench().timing.max_gap_s), cases)
+        flights = pool.map(lambda case: stalled_flight(*case), cases)
         names = (
             "position_error_mean",
             "attitude_error_mean",

@@ -73,12 +73,12 @@ class Loop:
                 break
         if server.armed:
             self._lateness_s.append(now_s - self._due_s)
-        # A board stamps a sample when it arrives. So a late tick moves the schedule, and none is ever made up.
-        self._due_s = max(self._due_s + STEP_S, now_s + 0.75 * STEP_S)
         data = server.advance(now_s - self._last_s) + server.outgoing()
         self._last_s = now_s
         if data and not port.write(data):
             server.note_unsent()
+        # A board stamps a sample when it arrives. So a late write moves the schedule, and none is ever made up.
+        self._due_s = max(self._due_s + STEP_S, time.monotonic() + 0.75 * STEP_S)
         if now_s >= self._report_s:
             self._report_s = now_s + REPORT_PERIOD_S
             self._report()

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from reports import facts
 from reports.changes import changes
-from reports.flight_plots import ERRORS
+from reports.flight_plots import ERRORS, wind_label
 from reports.grouping import SEVERITY
 from reports.page import MISSING, number, render_page, signed_percent
 from reports.plots import BLUE, VERMILION, Series, line_plot
@@ -40,6 +40,10 @@ class Difference:
         if not (self.before and self.after and self.before.value) or self.after.value is None:
             return None
         return (self.after.value - self.before.value) / abs(self.before.value)
+
+    @property
+    def prominent(self) -> bool:
+        return self.name == "position_error_mean" or any(m and m.verdict for m in (self.before, self.after))
 
     @property
     def label(self) -> str:
@@ -128,7 +132,8 @@ def _plots(pair: Pair, before: Side, after: Side) -> list[Markup]:
     ]
     if all(trace.problem for _, trace, _, _ in traces):
         return []
-    windows = traces[0][1].shade("wind", "Fans on") or traces[1][1].shade("wind", "Fans on, in the other run")
+    this, other = traces[0][1], traces[1][1]
+    windows = this.shade("wind", wind_label(this)) or other.shade("wind", f"{wind_label(other)}, in the other run")
     lines = {
         (title, unit): [trace.line(label, key, colour=colour) for label, trace, _, colour in traces]
         for title, key, unit in ERRORS
@@ -158,17 +163,17 @@ def print_comparison(before: Side, after: Side, console: Console) -> None:
         say(f"{label}: {side.folder}, {facts.headline(side.run)}, {target_text(side.run.target)}")
     pairs = pair_flights(before.run, after.run)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("Flight", overflow="fold")
-    table.add_column("Measurement", overflow="fold", min_width=33)
+    table.add_column("Flight and measurement", overflow="fold")
     for heading in ("Against", "This run", "Change"):
         table.add_column(heading, justify="right")
+    any_prominent = any(d.prominent for pair in pairs for d in pair.differences)
     for pair in pairs[:MAX_PAIRS]:
-        judged = [d for d in pair.differences if any(m and m.verdict for m in (d.before, d.after))]
-        shown = judged if judged and not pair.before.baseline else pair.differences[:3]
-        for row, difference in enumerate(shown):
+        shown = [d for d in pair.differences if pair.shared_only or d.prominent or not any_prominent]
+        if shown:
+            table.add_row(Text(printable(pair.name), style="bold"))
+        for difference in shown:
             table.add_row(
-                Text(printable(pair.name) if row == 0 else ""),
-                Text(printable(difference.label)),
+                Text(printable(f"  {difference.label}")),
                 *(_cell(m) for m in (difference.before, difference.after)),
                 signed_percent(difference.change if pair.sound else None),
             )

@@ -18,10 +18,12 @@ def verdict_text(verdict: Verdict) -> Text:
 
 
 def print_run(run: Run, console: Console, folder: Path) -> None:
-    table = Table("Flight", "Measurement", box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column("Value", justify="right")
-    table.add_column("Limit", justify="right")
-    table.add_column("Verdict")
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
+    table.add_column("Flight", overflow="fold")
+    table.add_column("Measurement", no_wrap=True)
+    table.add_column("Value", justify="right", no_wrap=True)
+    table.add_column("Limit", justify="right", no_wrap=True)
+    table.add_column("Verdict", no_wrap=True)
     for flight in run.flights:
         shown = {name: m for name, m in flight.measurements.items() if m.verdict or name == "position_error_mean"}
         for row, (name, m) in enumerate(shown.items()):

@@ -21,7 +21,7 @@ def bench_flight_plots(traces: Sequence[Trace], bench: dict[str, JsonValue]) -> 
 
     def plot(title: str, unit: str, lines: list[Series], levels: Sequence[Level] = (), of: Trace = main) -> Markup:
         lowest = 0.0 if title.endswith(("error", "timing")) else None
-        windows = of.shade("wind", "Fans on")
+        windows = of.shade("wind", wind_label(of))
         return line_plot(
             title, lines, x_label=x_label, y_label=unit, windows=windows, levels=levels, y_range=(lowest, None)
         )
@@ -50,6 +50,11 @@ def bench_flight_plots(traces: Sequence[Trace], bench: dict[str, JsonValue]) -> 
     limit_s = _setting(bench, "timing", "max_gap_s")
     plots.append(plot("Link timing", "longest gap, ms", gaps, [Level("Limit", 1e3 * limit_s)] if limit_s else []))
     return plots
+
+
+def wind_label(trace: Trace) -> str:
+    """A card's wind window ends when it next commands the fans, which need not stop them."""
+    return "First fan setting" if trace.flight.duty is None else "Fans on"
 
 
 def _role(trace: Trace) -> str:

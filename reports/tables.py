@@ -9,7 +9,7 @@ COLUMNS = 5  # as many as a phone can show
 CAVEATS = {"landed": "", "crashed": "crashed", "firmware": "cut short", "bench": "spoiled"}
 EXPLANATIONS = {
     "position_error_mean": "true distance from the setpoint",
-    "position_error_peak": "its largest value",
+    "position_error_peak": "largest true distance from the setpoint",
     "attitude_error_mean": "true angle from the attitude setpoint",
     "force_estimate_error": "as a share of the true force",
     "force_settling_time": "from fans on until the estimate stays close",

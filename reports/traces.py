@@ -32,12 +32,14 @@ class Trace:
         return key in self._series
 
     def column(self, key: str, index: int = 0, window: str | None = "hover") -> Array:
-        """Within the named window, or whole if the flight has none. A flight that was cut short runs to its end."""
+        """Within the named window and the wind, or whole if there is no such window. A cut flight runs to its end."""
         values = self._series.get(key, np.empty((0, 0)))
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or index >= values.shape[1]:
             values, index = np.full((self._time_s.size, 1), np.nan), 0
         start_s, end_s = self.flight.windows_s.get(window or "", (-np.inf, np.inf))
+        if wind := self.flight.windows_s.get("wind"):
+            start_s, end_s = min(start_s, wind[0]), max(end_s, wind[1])
         end_s = end_s if self.flight.ending == "landed" else np.inf
         return values[(self._time_s >= start_s) & (self._time_s <= end_s), index]
 

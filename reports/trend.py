@@ -23,7 +23,7 @@ class Rule:
     false_alarms: float  # a run's chance of one, shared among its measurements that have this rule
 
 
-RULES = {MAIN: Rule(0.025, 0.08, 0.02, 0.005), "force_settling_time": Rule(0.3, 0.5, 0.3, 0.001)}
+RULES = {MAIN: Rule(0.025, 0.10, 0.02, 0.005), "force_settling_time": Rule(0.3, 0.5, 0.3, 0.001)}
 OTHERWISE = Rule(0.1, 0.25, 0.15, 0.001)
 
 

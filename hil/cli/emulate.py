@@ -34,6 +34,7 @@ def command(px4: Path | None, state: Path | None, loss: float, no_sd_card: bool)
     import contextlib
     import tempfile
 
+    from hil.cores import one_core
     from hil.emulator.board import EmulatedBoard
 
     if px4 and no_sd_card:
@@ -43,7 +44,7 @@ def command(px4: Path | None, state: Path | None, loss: float, no_sd_card: bool)
         click.echo(port)
         click.echo(f"Fly it with: hil run --target serial:{port}", err=True)
 
-    with tempfile.TemporaryDirectory(prefix="hil-board-") as temporary, contextlib.suppress(KeyboardInterrupt):
+    with tempfile.TemporaryDirectory(prefix="hil-board-") as temporary, contextlib.suppress(KeyboardInterrupt), one_core():
         folder = state or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         EmulatedBoard(folder, px4, loss=loss, sd_card=not no_sd_card).run(announce)

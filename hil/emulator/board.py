@@ -18,7 +18,9 @@ from hil.errors import InputError
 from hil.px4.process import check_build
 from plant_server import wire
 from plant_server.priority import ask_for_real_time
+from plant_server.server import HIL_SENSOR
 from plant_server.transports import Pty
+from plant_server.world import STEP_S
 
 PORT_ABSENT_S = 0.4
 UNREAD_S = 0.5  # after this long with nobody reading, output is thrown away, as on USB
@@ -41,6 +43,28 @@ class NoisyLine:
                 if luck < self._share:
                     out[-1 - self._rng.randrange(len(frame))] ^= 1 << self._rng.randrange(8)
         return bytes(out)
+
+
+class Unbuncher:
+    """A board is not held up when the host is, but the emulator is, and would then see several samples at once.
+
+    Stamped on arrival, they would pass for a violent motion. So only the newest counts, and the rest become a gap.
+    """
+
+    def __init__(self) -> None:
+        self._splitter, self._passed_s = wire.Splitter(), 0.0
+        self._carrying = False
+
+    def carry(self, data: bytes) -> bytes:
+        frames = self._splitter.feed(data)
+        samples = [frame for message_id, frame in frames if message_id == HIL_SENSOR]
+        too_soon = time.monotonic() - self._passed_s < STEP_S / 2
+        self._carrying = bool(samples) and not too_soon
+        return b"".join([frame for message_id, frame in frames if message_id != HIL_SENSOR] + samples[-1:] * self._carrying)
+
+    def delivered(self) -> None:
+        if self._carrying:
+            self._passed_s = time.monotonic()
 
 
 class EmulatedBoard:
@@ -87,12 +111,13 @@ class EmulatedBoard:
             time.sleep(PORT_ABSENT_S)
 
     def _serve(self, firmware: Firmware, terminal: Pty) -> None:
-        drained_s = time.monotonic()
+        drained_s, unbuncher = time.monotonic(), Unbuncher()
         while not (firmware.resetting() or self._reset_pressed):
             select.select(
                 [terminal.fd, *firmware.fds], [terminal.fd] if terminal.backlog else [], [], TRANSMIT_PERIOD_S
             )
-            reply = self._outward.carry(firmware.exchange(self._inward.carry(terminal.read())))
+            reply = self._outward.carry(firmware.exchange(self._inward.carry(unbuncher.carry(terminal.read()))))
+            unbuncher.delivered()
             waiting = len(terminal.backlog) + len(reply)
             terminal.write(reply)
             if not terminal.backlog or len(terminal.backlog) < waiting:

@@ -124,6 +124,8 @@ class Px4Firmware:
             elif self._greeted:
                 inward.append(frame)
         self._terminal.write(b"".join(inward))
+        if inward:
+            self._terminal.deliver()
         for message_id, frame in self._outbound.feed(self._terminal.read()):
             if message_id == HEARTBEAT:
                 self._armed = bool(wire.payload(HEARTBEAT, frame)[6] & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)

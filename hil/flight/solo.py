@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench import Bench
+from hil.cores import cores
 from hil.flight.cards import Card
 from hil.flight.rig import Rig
 from hil.flight.sortie import Sortie
@@ -37,10 +38,6 @@ def fly_on(rig: Rig, card: Card) -> Flight:
 
     with tempfile.TemporaryDirectory(prefix="hil-flight-") as folder:
         return Sortie(rig, card, Path(folder) if "torque_estimate_error" in card.limits else None, progress).fly()
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

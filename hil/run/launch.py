@@ -10,8 +10,8 @@ from typing import Any
 import pytest
 from rich.console import Console
 
+from hil.cores import cores
 from hil.errors import BenchError, InputError
-from hil.flight.solo import cores
 from hil.run.settings import Settings
 from reports.console import print_run
 

@@ -1,19 +1,16 @@
 """A PX4 POSIX lockstep build, started afresh for every flight."""
 
-import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from hil.cores import one_core
 from hil.errors import BenchError
 from hil.mavlink.client import Client
 from hil.px4.process import Px4Process, check_build
-from hil.state import state_folder
 from hil.targets.address import Address
 from hil.targets.target import LOG_CLOSING_S, Target
 from plant_server.lockstep import LockstepPlant
@@ -22,25 +19,6 @@ from plant_server.server import Setup
 from plant_server.transports import Px4LockstepLink
 
 START_TIMEOUT_S = 30.0
-
-
-@contextmanager
-def one_core() -> Iterator[None]:
-    """Keep this thread, and what it starts, on a core that no other flight has. Lockstep then runs thrice as fast."""
-    if not hasattr(os, "sched_setaffinity"):
-        yield
-        return
-    allowed = os.sched_getaffinity(0)
-    with ExitStack() as stack:
-        chosen = sorted(allowed)[os.getpid() % len(allowed)]
-        for core in sorted(allowed):
-            with suppress(Timeout):
-                stack.enter_context(FileLock(state_folder("locks") / f"core-{core}", timeout=0))
-                chosen = core
-                break
-        os.sched_setaffinity(0, {chosen})
-        stack.callback(os.sched_setaffinity, 0, allowed)
-        yield
 
 
 class SitlTarget(Target):

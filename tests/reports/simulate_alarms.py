@@ -1,0 +1,29 @@
+"""Prints the table of alarm rates in docs/nightly.md, for sweeps of five flights with independent normal scatter."""
+
+import copy
+
+import numpy as np
+
+from reports.trend import MAIN, MIN_RUNS, Trend, rule_for
+
+SWEEPS, FLIGHTS, RUNS, WORSE = 1000, 5, 20, 1.15
+
+
+def follow(values):
+    """Whether a healthy run was flagged, and whether a worse one is, after MIN_RUNS and after RUNS healthy ones."""
+    trend, false_alarm, caught = Trend(rule_for(MAIN), 0.04, 1), False, []
+    for count, value in enumerate(values[:RUNS], 1):
+        trend.observe(value, comparisons=FLIGHTS, passed=True)
+        false_alarm |= trend.flagged
+        if count in (MIN_RUNS, RUNS):
+            caught.append(copy.deepcopy(trend).observe(WORSE * values[RUNS], comparisons=FLIGHTS, passed=True).flagged)
+    return false_alarm, *caught
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    for scatter in (0.01, 0.02, 0.03, 0.04):
+        sweeps = 0.02 * np.exp(rng.normal(0, scatter, (SWEEPS, FLIGHTS, RUNS + 1)))
+        results = np.array([[follow(values) for values in sweep] for sweep in sweeps.tolist()])
+        shares = [*results.any(axis=1).mean(axis=0), results[:, :, 2].mean()]
+        print(f"| {scatter:.0%} | {' | '.join(f'{share:.1%}' for share in shares)} |")
