@@ -1,4 +1,4 @@
-"""Seeded defects on the real firmware: does every harmful change FAIL for the right reason, and every harmless one PASS?
+"""Seeded defects in the firmware: does each harmful change FAIL for the right reason, and each harmless one PASS?
 
 Harm is decided by `harm`, from the plant's truth alone, against a healthy flight of the same seed. It never sees a
 limit or a verdict. The one exception to "truth alone" is the estimate, which is held against the true force and torque.
@@ -25,12 +25,13 @@ FORCE, TORQUE, POSITION, ATTITUDE, RATE, ESTIMATOR = (
 CHANGES = {
     FORCE: "MPC_FTSESO_EN=0 MPC_FTSESO_K2=0.1 MPC_FTSESO_K2=0.5 MPC_FTSESO_K2=60 MPC_FTSESO_K2=-3 MPC_FTSESO_K1=0.5 "
     "MPC_FTSESO_K1=40 MPC_FTSESO_K3=8 MPC_FTSESO_K2=4 MPC_FTSESO_KAPPA=0.8",
-    TORQUE: "MC_FTSESO_EN=0 MC_FTSESO_K2=0.01 MC_FTSESO_K2=60 MC_FTSESO_K2=-4 MC_FTSESO_K1=1 MC_FTSESO_K2=3 MC_FTSESO_K1=10",
+    TORQUE: "MC_FTSESO_EN=0 MC_FTSESO_K2=0.01 MC_FTSESO_K2=60 MC_FTSESO_K2=-4 MC_FTSESO_K1=1 "
+    "MC_FTSESO_K2=3 MC_FTSESO_K1=10",
     POSITION: "MPC_XY_P=0.1 MPC_XY_P=4 MPC_XY_VEL_P_ACC=0.4 MPC_XY_VEL_D_ACC=2 MPC_XY_VEL_I_ACC=4 MPC_Z_VEL_P_ACC=0.5 "
     "MPC_Z_VEL_P_ACC=40 MPC_TILTMAX_AIR=8 MPC_XY_P=1.1 MPC_Z_P=1.3 MPC_XY_VEL_P_ACC=2.2 MPC_XY_VEL_MAX=5",
     ATTITUDE: "MC_PITCH_P=1 MC_ROLL_P=25 MC_YAW_P=0.05 MC_YAW_P=15 MC_ROLL_P=7 MC_YAW_P=2.5",
-    RATE: "MC_PITCHRATE_P=0.03 MC_ROLLRATE_P=1.5 MC_ROLLRATE_D=0.04 MC_PITCHRATE_I=3 MC_YAWRATE_P=0.02 IMU_GYRO_CUTOFF=5 "
-    "MC_ROLLRATE_P=0.2 MC_PITCHRATE_I=0.2 IMU_GYRO_CUTOFF=50",
+    RATE: "MC_PITCHRATE_P=0.03 MC_ROLLRATE_P=1.5 MC_ROLLRATE_D=0.04 MC_PITCHRATE_I=3 MC_YAWRATE_P=0.02 "
+    "IMU_GYRO_CUTOFF=5 MC_ROLLRATE_P=0.2 MC_PITCHRATE_I=0.2 IMU_GYRO_CUTOFF=50",
     ESTIMATOR: "EKF2_EV_DELAY=300 EKF2_EVP_NOISE=5 EKF2_ACC_NOISE=0.01 EKF2_EV_DELAY=30 EKF2_GYR_NOISE=0.02",
 }
 # A change is harmful if it makes one of these this many times worse, and by at least this much.

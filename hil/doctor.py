@@ -95,7 +95,8 @@ def _timer_jitter(bench: Bench, duration_s: float = 2.0) -> Finding:
     thread.start()
     thread.join(30 * duration_s)
     worst_s = max(late_s)
-    text = f"A 250 Hz timer is late by {statistics.quantiles(late_s, n=100)[-1] * 1e3:.1f} ms at the 99th percentile, and {worst_s * 1e3:.1f} ms at worst."
+    usual_s = statistics.quantiles(late_s, n=100)[-1]
+    text = f"A 250 Hz timer is late by {usual_s * 1e3:.1f} ms at the 99th percentile, {worst_s * 1e3:.1f} ms at worst."
     if worst_s < bench.timing.max_gap_s / 4:
         return Finding("host timer", "ok", text)
     remedy = "Close other programs" + ("." if granted[0] else ", or allow real-time priority: see docs/board.md.")

@@ -98,7 +98,7 @@ def _search_plants(question: Question, work: list[tuple[dict[str, float], int]])
 
 def search(question: Question, count: int, jobs: int | None) -> Iterator[Envelope]:
     """The envelope so far, as each plant is done. Each plant has a seed of its own."""
-    settings, samples = question.settings, []
+    settings, samples = question.settings, list[Sample]()
     plants = draw_plants(settings.bench, count, settings.seed)
     work = [(plant, settings.seed + index) for index, plant in enumerate(plants)]
     table, on_board = settings.bench.tunnel.hot_wire, settings.targets[0].kind == "serial"

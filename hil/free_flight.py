@@ -35,7 +35,8 @@ def serve(settings: Settings, udp_port: int, duty: float, say: Callable[[str], N
         for warning in rig.configuration.warnings:
             say(f"Warning: {warning}")
         say(
-            f"MAVLink goes to UDP 127.0.0.1:{udp_port}. Fans at {duty:g}%: type a duty and Enter to change it. Ctrl-C ends."
+            f"MAVLink goes to UDP 127.0.0.1:{udp_port}. "
+            f"Fans at {duty:g}%: type a duty and Enter to change it. Ctrl-C ends."
         )
         typed, started_s, placed = _typed_lines(), time.monotonic() - client.time_s, False
         while not client.plant.status.crash:

@@ -1,4 +1,4 @@
-"""MAVLink framing, with no I/O. pymavlink supplies the message definitions; its own parser is too slow for every step."""
+"""MAVLink framing, with no I/O. pymavlink supplies the message definitions; its parser is too slow for each step."""
 
 from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import common as mavlink

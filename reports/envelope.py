@@ -88,13 +88,13 @@ def latency_text(latency_s: float | None) -> str:
 def envelope_sentences(envelope: Envelope) -> list[str]:
     duty, latency, (low, high) = envelope.duty, envelope.latency_s, envelope.measured_duties
     sentences = [
-        f"Flown: {target_text(envelope.target)}, in {len(envelope.samples)} plants with a seed each. A hover holds if its "
-        f"peak error stays within {envelope.bound_m:g} m as the fans start and stop.",
+        f"Flown: {target_text(envelope.target)}, in {len(envelope.samples)} plants with a seed each. "
+        f"A hover holds if its peak error stays within {envelope.bound_m:g} m as the fans start and stop.",
         f"Fan duty: the worst plant holds to {envelope.duty_text(duty.lowest)}, the median to "
-        f"{envelope.duty_text(duty.median)} and the best to {envelope.duty_text(duty.highest)}. Plan on the worst. The wind "
-        f"is measured from {low:g} to {high:g}% only, and stops rising at {envelope.max_speed_m_s:g} m/s.",
-        f"Motion-capture latency at {envelope.duty_text(envelope.latency_duty)} duty, of which the estimator is told only the "
-        f"bench's usual part: the worst plant holds to {latency_text(latency.lowest)}, the median to "
+        f"{envelope.duty_text(duty.median)} and the best to {envelope.duty_text(duty.highest)}. Plan on the worst. "
+        f"The wind is measured from {low:g} to {high:g}% only, and stops rising at {envelope.max_speed_m_s:g} m/s.",
+        f"Motion-capture latency at {envelope.duty_text(envelope.latency_duty)} duty, of which the estimator is told "
+        f"only the bench's usual part: the worst plant holds to {latency_text(latency.lowest)}, the median to "
         f"{latency_text(latency.median)} and the best to {latency_text(latency.highest)}"
         + (", where the search ends." if latency.open_ended else "."),
     ]
@@ -107,8 +107,8 @@ def envelope_page(envelope: Envelope) -> str:
     def plot(title: str, x_label: str, searches: list[Search], scale: float, windows: list[Window]) -> Markup:
         trials = sorted((trial for search in searches for trial in search.trials), key=lambda trial: trial.value)
         top_m = 2 * envelope.bound_m
-        groups = {
-            "held": [(t.value, t.peak_m) for t in trials if t.held],
+        groups: dict[str, list[tuple[float, float]]] = {
+            "held": [(t.value, t.peak_m) for t in trials if t.held and t.peak_m is not None],
             "over the bound": [(t.value, min(t.peak_m, top_m)) for t in trials if not t.held and t.peak_m is not None],
             "lost (drawn at the top)": [(t.value, top_m) for t in trials if t.peak_m is None],
         }

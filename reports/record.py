@@ -1,4 +1,4 @@
-"""The run record's schema. docs/record.md describes it; a change that an older record cannot meet needs a new FORMAT."""
+"""The run record's schema. docs/record.md describes it; a change that older records cannot meet needs a new FORMAT."""
 
 from collections.abc import Iterable
 from enum import StrEnum

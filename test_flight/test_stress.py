@@ -1,8 +1,6 @@
 """Gusts, shear, the jet's edge and faults: `hil run --suite stress`. The limits assume the default vehicle."""
 
-from pytest_hil import Fly
-
-from hil import Flight, faults, patterns
+from hil import Flight, Fly, faults, patterns
 
 ROTOR_REACH_M = 0.3  # from the vehicle's centre to a blade's tip
 

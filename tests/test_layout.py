@@ -14,7 +14,7 @@ from hil.bench_file import known_keys
 ROOT = Path(__file__).parents[1]
 OURS = {"test_flight", "fixtures", "pytest_hil", "hil", "plant_server", "reports", "benchmarks"}
 ALLOWED = {
-    "test_flight": {"pytest_hil", "hil"},
+    "test_flight": {"hil"},
     "fixtures": {"hil", "reports"},
     "hil": {"hil", "plant_server", "reports"},
     "plant_server": {"plant_server"},

@@ -28,7 +28,9 @@ CATALOGUE = {
     "torque_estimate_error": Definition("", "torque estimate's relative error", "the torque observer"),
     "improvement": Definition("", "improvement over the baseline", FORCE_OBSERVER, bound="min"),
     "baseline_estimate": Definition("", "force estimate with the observers off, as a share of the true force,"),
-    "body_rate_rms": Definition("rad/s", "RMS body rate", "the rate and attitude loops and the torque observer, for oscillation"),
+    "body_rate_rms": Definition(
+        "rad/s", "RMS body rate", "the rate and attitude loops and the torque observer, for oscillation"
+    ),
     "motor_saturation": Definition("", "share of the time with a motor at a stop", "the rate loop and its filters"),
     "estimator_error": Definition("m", "state estimate's mean distance from the truth", "the state estimator"),
     "onboard_position_error_mean": Definition("m", "mean position error by the controller's own estimate"),

@@ -85,7 +85,7 @@ class Estimates:
 
     @cached_property
     def shadow_n_and_n_m(self) -> tuple[Signal, Signal]:
-        """The paper's observers, on the controller's state estimate and on what its motor commands give in still air."""
+        """The paper's observers, on the controller's state estimate and what its motor commands give in still air."""
         evidence, vehicle, signals = self._evidence, self._vehicle, self._evidence.signals
         time_s = signals.position_ned_m.within(evidence.window("airborne")).time_s
         if len(time_s) < 2:

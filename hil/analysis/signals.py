@@ -36,7 +36,7 @@ class Signal:
         return Signal(self.time_s[inside], self.values[inside])
 
     def covering(self, window: Window, what: str) -> "Signal":
-        """The finite samples in a window, provided that they leave no hole in it. Every measurement goes through this."""
+        """The finite samples in a window, which must leave no hole in it. Every measurement goes through this."""
         part = self.within(window)
         finite = np.isfinite(part.values).all(axis=1)
         holes_s = np.diff(np.concatenate([[window[0]], part.time_s[finite], [window[1]]]))

@@ -37,6 +37,7 @@ def judge_timing(
         problems.append(f"No actuator message came for {actuator_gap_s * 1e3:.0f} ms, and {allowed}. Run `hil doctor`.")
     if rate_hz is not None and rate_hz < limits.min_actuator_rate_hz:
         problems.append(
-            f"Actuator messages came at {rate_hz:.0f} Hz, and {limits.min_actuator_rate_hz:g} Hz are needed. Run `hil doctor`."
+            f"Actuator messages came at {rate_hz:.0f} Hz, and {limits.min_actuator_rate_hz:g} Hz are needed. "
+            "Run `hil doctor`."
         )
     return figures, problems

@@ -23,7 +23,8 @@ def command(target: str | None, bench: Path | None) -> None:
     for address in settings.targets:
         for finding in examine(address, settings.bench):
             click.echo(
-                f"{click.style(f'{finding.level:<5}', fg=COLOURS[finding.level])}{finding.topic:<14}{printable(finding.text)}"
+                f"{click.style(f'{finding.level:<5}', fg=COLOURS[finding.level])}{finding.topic:<14}"
+                f"{printable(finding.text)}"
             )
             failed = failed or finding.level == "fail"
     raise SystemExit(3 if failed else 0)

@@ -44,7 +44,11 @@ def command(px4: Path | None, state: Path | None, loss: float, no_sd_card: bool)
         click.echo(port)
         click.echo(f"Fly it with: hil run --target serial:{port}", err=True)
 
-    with tempfile.TemporaryDirectory(prefix="hil-board-") as temporary, contextlib.suppress(KeyboardInterrupt), one_core():
+    with (
+        tempfile.TemporaryDirectory(prefix="hil-board-") as temporary,
+        contextlib.suppress(KeyboardInterrupt),
+        one_core(),
+    ):
         folder = state or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         EmulatedBoard(folder, px4, loss=loss, sd_card=not no_sd_card).run(announce)

@@ -60,7 +60,9 @@ class Unbuncher:
         samples = [frame for message_id, frame in frames if message_id == HIL_SENSOR]
         too_soon = time.monotonic() - self._passed_s < STEP_S / 2
         self._carrying = bool(samples) and not too_soon
-        return b"".join([frame for message_id, frame in frames if message_id != HIL_SENSOR] + samples[-1:] * self._carrying)
+        return b"".join(
+            [frame for message_id, frame in frames if message_id != HIL_SENSOR] + samples[-1:] * self._carrying
+        )
 
     def delivered(self) -> None:
         if self._carrying:

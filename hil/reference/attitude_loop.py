@@ -1,4 +1,4 @@
-"""From an attitude and a thrust to motor commands: PX4's attitude and rate loops, less the torque observer's estimate."""
+"""From attitude and thrust to motor commands: PX4's attitude and rate loops, less the torque observer's estimate."""
 
 import math
 

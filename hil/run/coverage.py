@@ -32,9 +32,8 @@ def shortfalls(settings: Settings, run: Run, deselected: list[str]) -> list[str]
     if loose := _loosened(bench):
         gaps.append(f"The default limits: the bench file loosens {', '.join(loose)}.")
     if deselected:
-        gaps.append(
-            f"{len(deselected)} deselected tests, of {', '.join(sorted({name.partition('[')[0] for name in deselected}))}."
-        )
+        functions = sorted({name.partition("[")[0] for name in deselected})
+        gaps.append(f"{len(deselected)} deselected tests, of {', '.join(functions)}.")
     return gaps
 
 

@@ -1,10 +1,12 @@
 """A flown flight, as a test sees it."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 from hil.analysis.catalogue import complaint
 from hil.bench import Bench
 from hil.errors import BenchError
+from hil.flight.flight import Flight as LiveFlight
 from hil.run.pairing import improvement
 from reports.record import Flight, Measurement, Verdict
 from reports.storage import Series, unpack_series
@@ -92,3 +94,11 @@ class FlightResult:
         for verdict, error in ((Verdict.FAIL, LimitMissed), (Verdict.INVALID, CannotJudge)):
             if reasons := [complaint(name, m) for name, m in measurements.items() if m.verdict is verdict]:
                 raise error(f"{self.record.name} is {verdict}: {' '.join(reasons)}")
+
+
+class Fly(Protocol):
+    """The type of the `fly` fixture."""
+
+    def __call__(
+        self, card: Callable[[LiveFlight], None], *, name: str | None = None, observers: bool = True, **limits: float
+    ) -> FlightResult: ...

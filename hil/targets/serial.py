@@ -117,7 +117,7 @@ class SerialTarget(Target):
         to_board, from_board = streams.bytes_per_second(1 / STEP_S, self._bench.mocap.rate_hz)
         needed = 10 * max(to_board, 2 * from_board)  # ten bits a byte, and PX4 fills only half of the line
         if self.port and self.port.uart and self.address.baud < needed:
-            return f"{self.address.baud} baud is too slow: a flight needs {needed:.0f}. Use USB, or set both ends to 921600."
+            return f"{self.address.baud} baud is too slow: a flight needs {needed:.0f}. Use USB, or 921600 baud."
         return None
 
     def close(self) -> list[str]:
@@ -137,8 +137,9 @@ class SerialTarget(Target):
                 raise BenchError("another board is on the port now")
             self.notes += restore(self, client, backup)[1]
         except (BenchError, LinkLost, InputError) as error:
+            cause = str(error).partition(". ")[0].rstrip(".")
             raise BenchError(
-                f"The board still has the bench's parameters and must not fly ({str(error).partition('. ')[0].rstrip('.')}). "
+                f"The board still has the bench's parameters and must not fly ({cause}). "
                 f"Connect it and run `hil restore --target {self.address}`. Its backup is {backup.path}."
             ) from error
 

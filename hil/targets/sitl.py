@@ -73,7 +73,7 @@ class SitlTarget(Target):
                 raise BenchError(f"PX4 did not start: {death}.")
             if time.monotonic() > deadline_s:
                 raise BenchError(
-                    f"PX4 did not connect to the plant within {START_TIMEOUT_S:g} s. It printed {process.last_words()!r}."
+                    f"PX4 did not reach the plant within {START_TIMEOUT_S:g} s. It printed {process.last_words()!r}."
                 )
         client = self._attach(LockstepPlant(self._setup, link))
         # The start script runs on the wall clock while simulated time races, so this deadline is on the wall too.

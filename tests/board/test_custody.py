@@ -133,7 +133,9 @@ def test_a_physical_board_is_not_touched_until_the_propellers_are_off(physical):
         fly(target=physical.target())
     assert (physical.device.parameters.values, pending_uids()) == (DEFAULTS, [])
     assert fly(bench=BRIEF, duty=30, target=physical.target(confirm_props_off=lambda warning: True)).ending == "landed"
-    assert fly(bench=BRIEF, duty=30, target=physical.target(BRIEF.changed({"board.props_off": True}))).ending == "landed"
+    assert (
+        fly(bench=BRIEF, duty=30, target=physical.target(BRIEF.changed({"board.props_off": True}))).ending == "landed"
+    )
 
 
 def test_nothing_arms_unless_the_board_confirms_hitl(board, monkeypatch):

@@ -1,4 +1,4 @@
-"""Seeded defects in the reference controller: each must FAIL for its own reason, and each bench fault must be INVALID."""
+"""Seeded defects in the reference controller: each must FAIL for its own reason, and each bench fault be INVALID."""
 
 import math
 

@@ -116,7 +116,7 @@ def test_a_refusal_quotes_the_firmware_even_in_chunks():
     client = connect(Storage(parameters=DEFAULTS | {"SYS_HITL": 1, "EKF2_AID_MASK": 24}))
     aim = mavlink.MAVLink_set_position_target_local_ned_message(0, 1, 1, 1, 0, *[0.0] * 11)
     client.send(aim, 0.05)
-    with pytest.raises(BenchError, match='refused to arm. It says: "Arming denied: manual control lost"'):
+    with pytest.raises(BenchError, match=r'refused to arm\. It says: "Arming denied: manual control lost"'):
         arming.arm_in_offboard(client, RELEASES[1, 13])
     chunks = [(253, struct.pack("<B50sHB", 2, text, 7, n)) for n, text in enumerate([b"x" * 50, b"\xff end\t"])]
     assert [m.text for m in scripted(lambda order: chunks).messages] == ["x" * 50 + "\ufffd end"]

@@ -147,7 +147,8 @@ def test_remote_workers_need_no_shared_disk_and_a_dead_one_loses_one_flight(tmp_
                     sys.executable,
                     "-u",
                     "-c",
-                    f"import die, runpy, sys; sys.argv[1:] = ['{address}']; runpy.run_module('execnet.script.socketserver', run_name='__main__')",
+                    f"import die, runpy, sys; sys.argv[1:] = ['{address}']; "
+                    "runpy.run_module('execnet.script.socketserver', run_name='__main__')",
                 ],
                 cwd=tmp_path / name,
                 env=os.environ | {"PYTHONPATH": str(tmp_path / "plug")},

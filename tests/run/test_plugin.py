@@ -16,7 +16,8 @@ STALL = """
 from hil.targets.reference import MemoryLink
 boots, make, read = [], MemoryLink.__init__, MemoryLink.read_actuators
 MemoryLink.__init__ = lambda self, device: boots.append(1) or make(self, device)
-MemoryLink.read_actuators = lambda self, wait: read(self, wait) * (len(boots) > {spoiled} * 2 or not 4000 < self._steps < 4030)
+stalled = lambda self: len(boots) <= {spoiled} * 2 and 4000 < self._steps < 4030
+MemoryLink.read_actuators = lambda self, wait: read(self, wait) * (not stalled(self))
 """
 
 
