@@ -1,6 +1,7 @@
 """Runs one benchmark by name, or with no name all of them."""
 
 import os
+import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -15,6 +16,7 @@ EVERY = [speed.speed, calibrate.against_paper, defects.defects, serial_line.stal
 @click.pass_context
 def main(context: click.Context) -> None:
     """With no name, run every benchmark but the calibration. Keep the machine otherwise idle."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would pass on "ignore"
     if context.invoked_subcommand is None:
         for command in EVERY:
             context.invoke(command)

@@ -14,6 +14,7 @@ START = {
     "vehicle.rotor_drag_per_s": 0.1,
     "vehicle.body_drag_area_m2": 0.035,
     "vehicle.thrust_fluctuation": 0.05,
+    "vehicle.motor_lag_s": 0.03,
     "tunnel.fan_lag_s": 0.5,
     "tunnel.eddy_length_m": 0.16,
 }

@@ -41,6 +41,7 @@ DEGRADATIONS = {
     "attitude_error_mean": (2, 0.005),
     "body_rate_rms": (2, 0.05),
     "motor_saturation": (2, 0.05),
+    "motor_chatter": (2, 0.1),
     "estimator_error": (2, 0.02),
     "force_estimate_error": (2, 0.1),
     "force_settling_time": (2, 10.0),

@@ -46,7 +46,8 @@ class Limits(Section):
     torque_estimate_error: Positive | ByDuty = 0.15
     body_rate_rms: Positive | ByDuty = 0.3
     motor_saturation: Positive | ByDuty = 0.01
-    estimator_error: Positive | ByDuty = 0.02
+    motor_chatter: Positive | ByDuty = 0.1
+    estimator_error: Positive | ByDuty = 0.01
     improvement: Positive | ByDuty = 1.0
     baseline_estimate: Positive | ByDuty = 0.05
 

@@ -202,6 +202,7 @@ class Server:
                     *map(max, columns[10:]),
                     self._actuator_count,
                     self._loss,
+                    max([max(column) - min(column) for column in columns[6:10]]),
                 )
             )
         self._since_row, self._actuator_count = [], 0

@@ -7,7 +7,7 @@ import numpy as np
 from plant_server.patterns import Array
 
 ROW_S = 0.02
-WIDTH = 30
+WIDTH = 31
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Truth:
     link_gap_s: Array  # with no frame of any kind from the controller
     actuator_count: Array
     link_fault: Array  # the share of frames that the test asked to lose
+    motor_swing: Array  # the widest range that one motor's command covered since the previous row
 
     @classmethod
     def from_rows(cls, rows: bytes) -> "Truth":

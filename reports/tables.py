@@ -17,6 +17,7 @@ EXPLANATIONS = {
     "improvement": "the baseline's mean position error over the observer's",
     "baseline_estimate": "force estimate with the observers off, as a share of the true force",
     "motor_saturation": "share of the time with a motor at a stop",
+    "motor_chatter": "widest swing of a motor command within 20 ms, on average",
     "estimator_error": "state estimate's distance from the truth",
     "onboard_position_error_mean": "in the hover, by the controller's own estimate",
     "onboard_attitude_error_mean": "in the hover, by the controller's own estimate",

@@ -14,7 +14,7 @@ def test_holds_its_attitude(hover: FlightResult) -> None:
 
 
 def test_does_not_oscillate(hover: FlightResult) -> None:
-    hover.require("body_rate_rms", "motor_saturation")
+    hover.require("body_rate_rms", "motor_saturation", "motor_chatter")
 
 
 def test_knows_where_it_is(hover: FlightResult) -> None:

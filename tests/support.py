@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -75,6 +76,7 @@ def hil(*arguments, cwd=None, timeout_s=200):
 def started(*arguments, **options):
     """`hil` in the background, in a process group of its own."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL} | options
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would pass on "ignore"
     with subprocess.Popen([HIL, *map(str, arguments)], text=True, start_new_session=True, **options) as process:
         try:
             yield process

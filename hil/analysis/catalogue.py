@@ -21,7 +21,7 @@ CATALOGUE = {
     "position_error_mean": Definition("m", "mean position error", "the position loop and the force observer"),
     "position_error_peak": Definition("m", "peak position error", "the position loop and the force observer"),
     "attitude_error_mean": Definition(
-        "rad", "mean attitude error", "the attitude and rate loops and the torque observer"
+        "rad", "mean attitude error", "the attitude and rate loops, the torque observer, or a jumpy position loop"
     ),
     "force_estimate_error": Definition("", "force estimate's relative error", FORCE_OBSERVER),
     "force_settling_time": Definition("s", "force estimate's settling time", FORCE_OBSERVER),
@@ -32,6 +32,7 @@ CATALOGUE = {
         "rad/s", "RMS body rate", "the rate and attitude loops and the torque observer, for oscillation"
     ),
     "motor_saturation": Definition("", "share of the time with a motor at a stop", "the rate loop and its filters"),
+    "motor_chatter": Definition("", "motor commands' mean swing within 20 ms", "the rate loop and its filters"),
     "estimator_error": Definition("m", "state estimate's mean distance from the truth", "the state estimator"),
     "onboard_position_error_mean": Definition("m", "mean position error by the controller's own estimate"),
     "onboard_attitude_error_mean": Definition("rad", "mean attitude error by the controller's own estimate"),

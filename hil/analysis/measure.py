@@ -41,6 +41,7 @@ class Measurer:
             "baseline_estimate": self._estimates.force_share,
             "body_rate_rms": lambda: float(np.sqrt(mean(rate2, "the truth"))),
             "motor_saturation": lambda: mean(Signal(truth.time_s, at_a_stop.astype(float)), "the truth"),
+            "motor_chatter": lambda: mean(Signal(truth.time_s, truth.motor_swing[:, None]), "the truth"),
             "estimator_error": lambda: mean(distance(signals.position_ned_m, position), "the position estimate"),
             "onboard_position_error_mean": lambda: mean(
                 distance(signals.position_ned_m, signals.position_setpoint_ned_m), "the position estimate"

@@ -150,7 +150,8 @@ class Sortie:
         with np.errstate(all="ignore"):  # a diverging controller sends inf and NaN, which `covering` deals with
             measurer = Measurer(evidence)
             verdict.measure(result, card, measurer)
-            if result.ending in ("crashed", "firmware") and not self._controller_died:
+            explained = any(m.verdict is record.Verdict.FAIL and not m.note for m in result.measurements.values())
+            if result.ending in ("crashed", "firmware") and not (explained or self._controller_died):
                 result.incidents += verdict.last_moments(evidence, card.limits)
             if self._folder:
                 result.series = f"{card.name}.npz"

@@ -15,12 +15,13 @@ ALWAYS_TAKEN = (
     "attitude_error_mean",
     "body_rate_rms",
     "motor_saturation",
+    "motor_chatter",
     "estimator_error",
     "onboard_position_error_mean",
     "onboard_attitude_error_mean",
 )
 LAST_MOMENTS_S = 3.0
-INNERMOST_FIRST = ("estimator_error", "body_rate_rms", "attitude_error_mean", "position_error_peak")
+INNERMOST_FIRST = ("motor_chatter", "body_rate_rms", "attitude_error_mean", "position_error_peak")
 SHADOW_GAPS = ("force_shadow_gap", "torque_shadow_gap")
 
 
@@ -49,7 +50,7 @@ def measure(record: Flight, card: Card, measurer: Measurer) -> None:
 
 
 def last_moments(evidence: Evidence, limits: dict[str, float]) -> list[str]:
-    """Where to look when a flight is cut short: the innermost loop that was out of its limits at the end."""
+    """Where to look when no measurement says: the innermost loop that was out of its limits at the end."""
     start_s, end_s = evidence.window("armed")
     ending = replace(evidence, windows_s={"hover": (max(start_s, end_s - LAST_MOMENTS_S), end_s)})
     for name, value in Measurer(ending).take(INNERMOST_FIRST).items():

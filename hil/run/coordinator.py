@@ -77,8 +77,8 @@ class Coordinator:
             if self.ledger and not self.stop_reason:
                 self._stop(self.ledger, INTERRUPTED)
 
-    def finish(self, *, flew: bool = True) -> Run | None:
-        """None for a usage error, and where no flight test was to be run."""
+    def finish(self, *, flew: bool, clean: bool) -> Run | None:
+        """None for a usage error, and where no flight test was to be run. `clean` is pytest's own outcome."""
         with self._lock:
             ledger = self.ledger
             self._abandon(self.stop_reason or INTERRUPTED)
@@ -94,6 +94,8 @@ class Coordinator:
             if refused or not (flew and self._wanted):
                 ledger.discard()
                 return None
+            if not clean and ledger.judge(finished=True).verdict is Verdict.PASS:
+                ledger.troubles.append("pytest met an error outside the flights, so some tests may not have run.")
             run = ledger.save(finished=True)
             write_outputs(run, ledger.folder)
             return run

@@ -101,7 +101,11 @@ class Ledger:
         self.run.warnings = list(dict.fromkeys([*self.run.warnings, *warnings]))
 
     def save(self, *, finished: bool) -> Run:
-        """Until it is finished, the record on disk can never say PASS."""
+        save_run(self.judge(finished=finished), self.folder)
+        return self.run
+
+    def judge(self, *, finished: bool) -> Run:
+        """Until it is finished, the record can never say PASS."""
         run, order = self.run, {name: index for index, name in enumerate(self.planned)}
         flights = sorted(
             self.flights.values(), key=lambda f: (f.duty is None, f.duty, order.get(f.name, len(order)), f.name)
@@ -132,5 +136,4 @@ class Ledger:
         gaps = coverage.shortfalls(self.settings, run, self.deselected)
         run.complete, run.not_covered = finished and not gaps and not unflown, gaps + coverage.overridden(run)
         run.duration_s = round(time.monotonic() - self._started_s, 1)
-        save_run(run, self.folder)
         return run

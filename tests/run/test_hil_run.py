@@ -163,7 +163,7 @@ def test_remote_workers_need_no_shared_disk_and_a_dead_one_loses_one_flight(tmp_
     verdicts = {flight["name"]: flight["verdict"] for flight in read_record(tmp_path / "run")["flights"]}
     assert (done.returncode, verdicts.pop("hover-40"), list(verdicts.values())) == (3, "INVALID", ["PASS"] * 4)
     assert (tmp_path / "run/hover-70.ulg").exists()
-    assert list((tmp_path / "a").iterdir()) == []
+    assert [path for path in (tmp_path / "a").rglob("*") if path.is_file()] == []
 
 
 def test_the_stress_suite_runs(tmp_path):

@@ -20,7 +20,7 @@ def sitl(variable="HIL_PX4_SITL"):
         ("MPC_FTSESO_K2=0.1", 1, "force_settling_time"),
         ("MPC_FTSESO_K2=60", 1, "force observer"),
         ("MC_FTSESO_EN=0", 1, "torque_estimate_error"),
-        ("MC_PITCHRATE_P=0.03", 1, "rate loop"),
+        ("MC_PITCHRATE_P=0.03", 1, "rate loops"),
     ],
 )
 def test_known_changes_get_their_verdicts(tmp_path, change, code, words):
