@@ -28,14 +28,14 @@ from plant_server.realtime import RealtimePlant
 from plant_server.server import Setup
 from reports.record import Flight
 
-SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 17, "flight.wind_s": 20, "flight.calm_after_s": 5}
+SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 17, "flight.calm_after_s": 5}
 BAD_BUILD = {"MPC_FTSESO_K2": 0.1}
-STALL_PERIOD_S = {0: 0.0, 10: 0.1, 30: 1.0, 100: 3.0, 300: 5.0}
+STALL_PERIOD_S = {0: 0.0, 10: 0.1, 30: 1.0, 40: 5.0, 100: 3.0, 300: 5.0}
 
 
-def stalled_flight(stall_ms: int, changes: dict[str, float]) -> Flight:
+def stalled_flight(stall_ms: int, changes: dict[str, float], duty: int, wind_s: int) -> Flight:
     """A short hover on the real firmware, with the plant process stopped again and again while it is armed."""
-    bench, done = Bench().changed(SHORT), threading.Event()
+    bench, done = Bench().changed(SHORT | {"flight.wind_s": wind_s}), threading.Event()
     with emulator("--px4", build(NO_LOCKSTEP)) as (_, port):
         target = SerialTarget(parse_address(f"serial:{port}"), bench)
 
@@ -50,7 +50,7 @@ def stalled_flight(stall_ms: int, changes: dict[str, float]) -> Flight:
         threading.Thread(target=stall, daemon=True).start()
         with closing(Rig(target, bench, from_options=changes)) as rig:
             try:
-                return fly_on(rig, standard_hover(bench, 50, 1, baseline=False))
+                return fly_on(rig, standard_hover(bench, duty, 1, baseline=False))
             finally:
                 done.set()
 
@@ -59,15 +59,19 @@ def stalled_flight(stall_ms: int, changes: dict[str, float]) -> Flight:
 @click.option("--load", default=0, help="Keep this many busy processes running meanwhile.")
 @click.option("--at-once", default=2, show_default=True)
 @click.option("--stall", "stalls_ms", multiple=True, type=click.Choice([str(ms) for ms in STALL_PERIOD_S]))
-def stalls(load: int, at_once: int, stalls_ms: tuple[str, ...]) -> None:
+@click.option("--duty", default=50, show_default=True)
+@click.option("--wind", "wind_s", default=20, show_default=True, help="Seconds of wind.")
+@click.option("--healthy-only", is_flag=True)
+def stalls(load: int, at_once: int, stalls_ms: tuple[str, ...], duty: int, wind_s: int, healthy_only: bool) -> None:
     """A healthy and a bad build, with stalls of 10 to 300 ms."""
-    cases = [(int(ms), changes) for ms in stalls_ms or STALL_PERIOD_S for changes in ({}, BAD_BUILD)]
+    builds = [{}] if healthy_only else [{}, BAD_BUILD]
+    cases = [(int(ms), changes) for ms in stalls_ms or STALL_PERIOD_S for changes in builds]
     with ExitStack() as stack:
         for _ in range(load):
             spin = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
             stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", spin])).kill)
         pool = stack.enter_context(ThreadPoolExecutor(at_once))
-        flights = pool.map(lambda case: stalled_flight(*case), cases)
+        flights = pool.map(lambda case: stalled_flight(*case, duty, wind_s), cases)
         names = (
             "position_error_mean",
             "attitude_error_mean",
@@ -81,6 +85,7 @@ def stalls(load: int, at_once: int, stalls_ms: tuple[str, ...]) -> None:
                 "Build",
                 "Verdict",
                 "Sensor gap (s)",
+                "RMS gap (s)",
                 "Actuator gap (s)",
                 "Actuator rate (Hz)",
                 *names,
@@ -93,10 +98,10 @@ def stalls(load: int, at_once: int, stalls_ms: tuple[str, ...]) -> None:
                     flight.verdict,
                     *(
                         flight.timing.get(name)
-                        for name in ("sensor_gap_max_s", "actuator_gap_max_s", "actuator_rate_hz")
+                        for name in ("sensor_gap_max_s", "sensor_gap_rms_s", "actuator_gap_max_s", "actuator_rate_hz")
                     ),
                     *(flight.measurements[name].value if flight.measurements else None for name in names),
-                    " ".join(flight.reasons)[:60],
+                    " ".join(flight.reasons)[:100],
                 ]
                 for (stall_ms, changes), flight in zip(cases, flights, strict=True)
             ),

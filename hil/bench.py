@@ -66,6 +66,7 @@ class Limits(Section):
 
 class Timing(Section):
     max_gap_s: float = Field(0.05, ge=0.01, le=5)
+    max_rms_gap_s: float = Field(0.008, ge=0.005, le=5)
     min_actuator_rate_hz: float = Field(100.0, ge=1, le=250)
 
 

@@ -29,7 +29,8 @@ def print_run(run: Run, console: Console, folder: Path) -> None:
         for row, (name, m) in enumerate(shown.items()):
             label = Text(printable(flight.name) if row == 0 else "")
             verdict = verdict_text(m.verdict) if m.verdict else ""
-            table.add_row(label, name, figure(m.value, m.unit), limit_text(m), verdict)
+            value = "no value" if m.value is None and m.verdict is Verdict.PASS else figure(m.value, m.unit)
+            table.add_row(label, name, value, limit_text(m), verdict)
         if flight.ending != "landed" or not shown:
             ending = (
                 "crashed" if flight.ending == "crashed" else "not judged" if flight.ending == "bench" else "cut short"

@@ -25,7 +25,7 @@ HIL = str(Path(sys.executable).with_name("hil"))
 SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 15, "flight.wind_s": 15, "flight.calm_after_s": 1}
 SHORT_TOML = "[flight]\n" + "".join(f"{key.removeprefix('flight.')} = {value}\n" for key, value in SHORT.items())
 # A shared CI machine can stall for longer than a bench may. These tests are about the serial path, not about the host.
-PATIENT_TOML = "[timing]\nmax_gap_s = 5\nmin_actuator_rate_hz = 10\n"
+PATIENT_TOML = "[timing]\nmax_gap_s = 5\nmax_rms_gap_s = 5\nmin_actuator_rate_hz = 10\n"
 
 
 def short_bench(**changes):

@@ -9,6 +9,7 @@ from hil.analysis import recovery
 from hil.analysis.catalogue import Absent
 from hil.analysis.evidence import Evidence
 from hil.analysis.signals import NotTaken, Signal, Window, attitudes_at, distance
+from hil.analysis.timing import follows_a_stall
 from hil.analysis.ulog import rate_loop_signals
 from hil.observers import FLIGHT_FORCE_GAINS, FLIGHT_TORQUE_GAINS
 from hil.observers.shadow import shadow_force, shadow_torque
@@ -123,9 +124,12 @@ class Estimates:
         return self._mean_torque_from(self.shadow_n_and_n_m[1])
 
     def force_settling_s(self) -> float:
-        start_s, end_s = self._evidence.window("wind")[0], self._evidence.window("steady")[1]
+        start_s, (steady_s, end_s) = self._evidence.window("wind")[0], self._evidence.window("steady")
         error = distance(self.force_n, self.true_force_n).covering((start_s, end_s), "the force estimate")
         outside_s = error.time_s[error.values[:, 0] > SETTLED_SHARE * self._mean_force_n()]
+        late_s = outside_s[outside_s > steady_s]
+        if len(late_s) and follows_a_stall(self._evidence.truth, late_s).all():
+            raise NotTaken("the estimate strayed in steady wind, but only just after stalls of the bench")
         if len(outside_s) and outside_s[-1] > end_s - 1:
             raise NoEstimate(f"the force observer's estimate never stayed within {SETTLED_SHARE:.0%} of the true force")
         return float(outside_s[-1] - start_s) if len(outside_s) else 0.0

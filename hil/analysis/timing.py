@@ -1,10 +1,28 @@
 """Whether the bench kept time well enough for a flight to be evidence."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.analysis.signals import Window
 from hil.bench import Timing
+from plant_server.patterns import Array
 from plant_server.truth import Truth
+
+SENSOR_STALL_S, ACTUATOR_STALL_S = 0.012, 0.02  # three or four missed messages
+STALL_ECHO_S = (-0.5, 3.0)  # a stall shows in a smoothed estimate from this long before it to this long after
+
+
+def follows_a_stall(truth: Truth, time_s: Array) -> NDArray[np.bool_]:
+    """For each time, whether a stall that was too short to void the flight may still have been felt then."""
+    stalled = (truth.sensor_gap_s > SENSOR_STALL_S) | (truth.actuator_gap_s > ACTUATOR_STALL_S)
+    stalls_s = truth.time_s[stalled & ~_asked_for(truth)]
+    latest, earliest = (np.searchsorted(stalls_s, time_s - echo_s) for echo_s in STALL_ECHO_S)
+    return latest > earliest
+
+
+def _asked_for(truth: Truth) -> NDArray[np.bool_]:
+    """Frames that the test asked to lose are not the bench's fault, nor is the gap that ends just after such a loss."""
+    return np.convolve(truth.link_fault > 0, np.ones(4))[: len(truth.time_s)] > 0
 
 
 def judge_timing(
@@ -15,14 +33,15 @@ def judge_timing(
     if inside.sum() < 2:
         return {}, []
     step_s = np.diff(truth.time_s, prepend=0.0)
-    # Frames that the test asked to lose are not the bench's fault, nor is the gap that ends just after such a loss.
-    excused = np.convolve(truth.link_fault > 0, np.ones(4))[: len(inside)] > 0
+    excused = _asked_for(truth)
     judged = inside & ~excused if (inside & ~excused).any() else None
     sensor_gap_s = float(truth.sensor_gap_s[inside].max())
+    rms_gap_s = float(np.sqrt(np.average(truth.sensor_gap_s[inside] ** 2, weights=step_s[inside])))
     actuator_gap_s = None if judged is None else float(truth.actuator_gap_s[judged].max())
     rate_hz = None if judged is None else float(truth.actuator_count[judged].sum() / step_s[judged].sum())
     figures = {
         "sensor_gap_max_s": sensor_gap_s,
+        "sensor_gap_rms_s": rms_gap_s,
         "actuator_gap_max_s": actuator_gap_s,
         "actuator_rate_hz": rate_hz,
         "lateness_p99_s": float(np.percentile(lateness_s, 99)) if lateness_s else None,
@@ -32,6 +51,11 @@ def judge_timing(
     if sensor_gap_s > limits.max_gap_s:
         problems.append(
             f"The plant sent no sensor data for {sensor_gap_s * 1e3:.0f} ms, and {allowed}. Use a quieter host."
+        )
+    elif rms_gap_s > limits.max_rms_gap_s:
+        problems.append(
+            f"The plant stalled too often: its RMS gap is {rms_gap_s * 1e3:.2f} ms, and the limit is "
+            f"{limits.max_rms_gap_s * 1e3:g} ms. Use a quieter host."
         )
     elif actuator_gap_s is not None and actuator_gap_s > limits.max_gap_s:
         problems.append(f"No actuator message came for {actuator_gap_s * 1e3:.0f} ms, and {allowed}. Run `hil doctor`.")

@@ -55,7 +55,7 @@ def _loosened(bench: Bench) -> list[str]:
         for name, limit in bench.limits.at(duty).items():
             if limit < default[name] if name == "improvement" else limit > default[name]:
                 names.add(name)
-    timing = Timing()
-    if bench.timing.max_gap_s > timing.max_gap_s or bench.timing.min_actuator_rate_hz < timing.min_actuator_rate_hz:
-        names.add("timing")
+    for (name, limit), (_, usual) in zip(bench.timing, Timing(), strict=True):
+        if limit < usual if name.startswith("min_") else limit > usual:
+            names.add("timing")
     return sorted(names)
