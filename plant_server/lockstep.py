@@ -4,7 +4,7 @@ from typing import Protocol
 
 from plant_server import wire
 from plant_server.relay import Relay
-from plant_server.server import ACTUATORS, Order, Server, Setup
+from plant_server.server import ACTUATORS, OpenRelay, Order, Server, Setup
 from plant_server.truth import Truth
 from plant_server.world import STEP_S
 
@@ -27,13 +27,15 @@ class LockstepPlant:
     def __init__(self, setup: Setup, link: LockstepLink) -> None:
         self._server, self._link = Server(setup, wait_for_hitl=False), link
         self._hil, self._other = wire.Splitter(), wire.Splitter()
-        self._relay = Relay(setup.relay_port, commands=setup.relay_commands) if setup.relay_port else None
+        self._relay: Relay | None = None
         self._relayed = b""
         self._in_step = False
         self.status = self._server.status()
         self.lateness_s: list[float] = []
 
     def order(self, order: Order) -> None:
+        if isinstance(order, OpenRelay):
+            self._relay = Relay(order.port, commands=order.commands)
         self._server.obey(order)
 
     def wait(self, duration_s: float) -> list[wire.Packet]:

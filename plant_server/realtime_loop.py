@@ -17,7 +17,7 @@ from plant_server.mailbox import Mailbox
 from plant_server.plant import LinkLost
 from plant_server.priority import ask_for_real_time
 from plant_server.relay import Relay
-from plant_server.server import FORCE_DISARM, Send, Server, Setup, Status
+from plant_server.server import FORCE_DISARM, OpenRelay, Send, Server, Setup, Status
 from plant_server.transports import SerialPort
 from plant_server.world import STEP_S
 
@@ -37,7 +37,7 @@ class Report:
 class Loop:
     def __init__(self, setup: Setup, port: SerialPort, harness: Mailbox) -> None:
         self._server, self._port, self._harness = Server(setup, wait_for_hitl=True), port, harness
-        self._relay = Relay(setup.relay_port, commands=setup.relay_commands) if setup.relay_port else None
+        self._relay: Relay | None = None
         self._splitter = wire.Splitter()
         self._lateness_s: list[float] = []
         self._last_s = self._due_s = self._report_s = time.monotonic()
@@ -67,6 +67,8 @@ class Loop:
                 server.receive(self._splitter.feed(port.read()))
             if harness.fd in ready:
                 for order in harness.take():
+                    if isinstance(order, OpenRelay):
+                        self._relay = Relay(order.port, commands=order.commands)
                     server.obey(order)
             now_s = time.monotonic()
             if now_s >= self._due_s:

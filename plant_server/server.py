@@ -32,8 +32,6 @@ class Setup:
     config: PlantConfig
     start_ned_m: Vector
     seed: int
-    relay_port: int | None = None  # a loopback UDP port that is sent the controller's other MAVLink
-    relay_commands: bool = False  # whether whoever listens there may do more than look
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,15 @@ class AllowLanding:
     """From now on, a gentle touch of the floor is no crash."""
 
 
-Order = Send | AllowLanding | Pattern | faults.Fault
+@dataclass(frozen=True)
+class OpenRelay:
+    """From now on, send the controller's other MAVLink to a loopback UDP port. The clock obeys this, as it is I/O."""
+
+    port: int
+    commands: bool  # whether whoever listens there may do more than look
+
+
+Order = Send | AllowLanding | OpenRelay | Pattern | faults.Fault
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,7 @@ class Server:
         self._commands: Sequence[float] = STOPPED
         self._once: list[Send] = []
         self._repeated: dict[int, tuple[float, Send]] = {}
+        self._with_sensors: dict[int, tuple[float, Send]] = {}
         self._loss = 0.0
         self._loss_rng = random.Random(setup.seed)
         self._slow: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
@@ -100,8 +107,9 @@ class Server:
         match order:
             case Send(period_s=None):
                 self._once.append(order)
-            case Send():
-                self._repeated[order.message_id] = (self._repeated.get(order.message_id, (0.0,))[0], order)
+            case Send():  # a lockstep PX4 takes HIL messages only on the sensors' channel
+                table = self._with_sensors if order.message_id == mavlink.MAVLINK_MSG_ID_HIL_GPS else self._repeated
+                table[order.message_id] = (table.get(order.message_id, (0.0,))[0], order)
             case AllowLanding():
                 self.world.landing_allowed = True
             case Pattern():
@@ -166,6 +174,8 @@ class Server:
         pose = world.mocap.read(now_s, vehicle, active)
         if pose and not (self._loss and self._loss_rng.random() < self._loss):
             out = self.sender.frame(POSE, POSE_PAYLOAD.pack(now_us, *pose, math.nan))
+        if self._with_sensors:
+            out += self._due(self._with_sensors)
         self.sensor_sent = not (self._loss and self._loss_rng.random() < self._loss)
         if self.sensor_sent:
             imu = world.imu.read(vehicle, active)
@@ -178,12 +188,17 @@ class Server:
 
     def outgoing(self) -> bytes:
         """The harness's messages that are due."""
-        due, self._once, now_s = self._once, [], self.world.time_s
-        for message_id, (next_s, order) in self._repeated.items():
+        once, self._once = self._once, []
+        out = b"".join([self.sender.frame(order.message_id, order.payload) for order in once])
+        return out + self._due(self._repeated)
+
+    def _due(self, repeated: dict[int, tuple[float, Send]]) -> bytes:
+        out, now_s = b"", self.world.time_s
+        for message_id, (next_s, order) in repeated.items():
             if now_s >= next_s:
-                self._repeated[message_id] = (now_s + (order.period_s or 0.0), order)
-                due.append(order)
-        return b"".join([self.sender.frame(order.message_id, order.payload) for order in due])
+                repeated[message_id] = (now_s + (order.period_s or 0.0), order)
+                out += self.sender.frame(message_id, order.payload)
+        return out
 
     def _record(self) -> None:
         world, vehicle = self.world, self.world.vehicle

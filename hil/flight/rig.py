@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from hil.bench import Bench
 from hil.errors import BenchError
-from hil.mavlink import parameters, streams
+from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.configuration import GEOMETRY, Configuration, Wishes, check_airframe
 from hil.px4.identity import Identity, identify
@@ -21,8 +21,7 @@ class Rig:
         from_file: Mapping[str, float] | None = None,
         from_options: Mapping[str, float] | None = None,
         *,
-        relay_port: int | None = None,
-        relay_commands: bool = False,
+        watch_port: int | None = None,
     ) -> None:
         self.target, self.bench = target, bench
         self.identity: Identity | None = None
@@ -30,13 +29,13 @@ class Rig:
         self.configuration = Configuration({}, (), [], [])
         self.parameters: parameters.Parameters = {}  # as an observer flight has them
         self._from_file, self._from_options = from_file or {}, from_options or {}
-        self._relay = (relay_port, relay_commands)
+        self.watch_port = watch_port
         self._configured = False
 
     def start(self, *, seed: int, baseline: bool = False, on_poll: Callable[[], None] = lambda: None) -> Client:
         """A freshly started controller that has confirmed its parameters and, if it is a board, HITL mode."""
-        target, (relay_port, relay_commands) = self.target, self._relay
-        setup = Setup(self.bench.plant, self.bench.start_ned_m, seed, relay_port, relay_commands)
+        target = self.target
+        setup = Setup(self.bench.plant, self.bench.start_ned_m, seed)
         target.on_poll = on_poll
         client = target.connect(setup)
         identity = identify(client)
@@ -57,8 +56,6 @@ class Rig:
             actual = parameters.read_all(client)
             target.remember(actual)
             self.parameters = actual | self.configuration.values
-        if not relay_commands:
-            streams.set_streams(client, watched=relay_port is not None)
         return client
 
     def close(self) -> list[str]:

@@ -22,6 +22,7 @@ from hil.mavlink.client import Client
 from hil.px4.arming import force_disarm
 from plant_server import wire
 from plant_server.plant import LinkLost
+from plant_server.server import OpenRelay
 from reports import record
 from reports.storage import pack_series
 
@@ -66,6 +67,9 @@ class Sortie:
 
     def _fly(self, client: Client) -> None:
         rig, card = self._rig, self._card
+        streams.set_streams(client, watched=rig.watch_port is not None)
+        if rig.watch_port:
+            client.plant.order(OpenRelay(rig.watch_port, commands=False))
         rig.target.mark_logs(client)
         watchdog = Watchdog(client)
         flight, start_s = Flight(client, rig.bench, rig.release, watchdog), client.time_s

@@ -13,6 +13,7 @@ class Release:
     torque_output: tuple[str, str]  # the rate controller's output in a log: topic and array field
     anti_windup: Literal["always", "when_short"]  # when the velocity integrator is fed the thrust's shortfall
     outputs_locked_in_hitl: bool  # keeps real motors off while armed in HITL
+    origin_from_gps: bool  # only a GPS fix, fused or not, gives it a global position
 
 
 _V1_13 = Release(
@@ -21,6 +22,7 @@ _V1_13 = Release(
     torque_output=("actuator_controls_0", "control"),
     anti_windup="always",
     outputs_locked_in_hitl=True,
+    origin_from_gps=True,
 )
 _V1_14 = Release(
     motion_capture={"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3, "EKF2_GPS_CTRL": 0},
@@ -28,6 +30,7 @@ _V1_14 = Release(
     torque_output=("vehicle_torque_setpoint", "xyz"),
     anti_windup="when_short",
     outputs_locked_in_hitl=True,
+    origin_from_gps=False,
 )
 RELEASES = {
     (1, 13): _V1_13,

@@ -170,7 +170,7 @@ class Worker:
                 raise Stopped("No board was free for it.")
             target = make_target(settings.targets[index], settings.bench, self._confirm_props_off)
             self._rig = Rig(
-                target, settings.bench, settings.from_file, settings.from_options, relay_port=settings.watch_port
+                target, settings.bench, settings.from_file, settings.from_options, watch_port=settings.watch_port
             )
         return self._rig
 

@@ -154,11 +154,8 @@ def test_hil_plant_passes_mavlink_both_ways_and_takes_a_duty(spectator):
         plant.stdin.write("fifty\n40\n")
         plant.stdin.flush()
         assert [plant.stdout.readline() for _ in range(2)] == ["Type a duty from 0 to 100.\n", "Fans at 40%.\n"]
-        spectator.setblocking(False)
-        with pytest.raises(BlockingIOError):
-            hear(spectator, lambda m: False)  # what came before the controller's last reboot
-        spectator.settimeout(90)
-        _, sender = hear(spectator, lambda m: m.get_type() == "HEARTBEAT")
+        first, sender = hear(spectator, lambda m: m.get_type() == "HEARTBEAT")
+        assert first.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED  # nobody is let in before that
         spectator.sendto(
             wire.Sender(255, 190).frame(*wire.encode(mavlink.MAVLink_param_set_message(1, 1, b"MC_ROLL_P", 5.0, 9))),
             sender,

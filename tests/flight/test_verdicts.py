@@ -63,7 +63,7 @@ def test_harmless_changes_pass(change):
         ({"MC_FTSESO_EN": 0}, "torque observer"),
         ({"MPC_TILTMAX_AIR": 5}, "position"),
         ({"MC_PITCH_P": 40}, "attitude"),
-        ({"MC_ROLLRATE_D": 0.05}, "rate"),
+        ({"MC_ROLLRATE_D": 0.05}, "motor_chatter"),
         ({"EKF2_EV_DELAY": 900}, ""),
     ],
     ids=str,
