@@ -80,7 +80,8 @@ def defects(keep: Path | None) -> None:
     rows = []
     for (loop, text), flight in zip(changes, flights, strict=True):
         missed = [name for name, m in flight.measurements.items() if m.verdict is Verdict.FAIL]
-        points = any(loop in reason for reason in flight.reasons)
+        pointers = [loop in reason.rpartition(":")[2] for reason in flight.reasons if ":" in reason]
+        points = "first" if pointers[:1] == [True] else "later" if any(pointers) else "no"
         rows.append(
             (loop, text, *harm(flight, healthy), flight.verdict, points, ", ".join([*flight.incidents, *missed]))
         )
@@ -88,4 +89,5 @@ def defects(keep: Path | None) -> None:
     for kind in ("harmful", "harmless", "between"):
         own = [row for row in rows if row[2] == kind]
         counts = ", ".join(f"{sum(row[4] is verdict for row in own)} {verdict}" for verdict in Verdict)
-        print(f"{len(own)} {kind}: {counts}; {sum(row[5] for row in own)} with a reason that names the changed loop")
+        first, later = (sum(row[5] == place for row in own) for place in ("first", "later"))
+        print(f"{len(own)} {kind}: {counts}; the first reason names the changed loop in {first}, a later in {later}")

@@ -21,7 +21,8 @@ ALWAYS_TAKEN = (
     "onboard_attitude_error_mean",
 )
 LAST_MOMENTS_S = 3.0
-INNERMOST_FIRST = ("motor_chatter", "body_rate_rms", "attitude_error_mean", "position_error_peak")
+OSCILLATION = ("motor_chatter", "body_rate_rms")
+INNERMOST_FIRST = (*OSCILLATION, "attitude_error_mean", "position_error_peak")
 SHADOW_GAPS = ("force_shadow_gap", "torque_shadow_gap")
 
 
@@ -66,9 +67,9 @@ def conclude(record: Flight) -> None:
         record.verdict, record.reasons = Verdict.INVALID, list(record.incidents)
         return
     verdicts = [m.verdict for m in record.measurements.values()]
-    record.reasons = [
-        complaint(name, m) for name, m in record.measurements.items() if m.verdict not in (None, Verdict.PASS)
-    ]
+    missed = [name for name, m in record.measurements.items() if m.verdict not in (None, Verdict.PASS)]
+    missed.sort(key=lambda name: name not in OSCILLATION)  # it spoils every other figure, so it is named first
+    record.reasons = [complaint(name, record.measurements[name]) for name in missed]
     if record.baseline and record.ending == "crashed":
         verdicts.append(Verdict.PASS)
     elif record.ending != "landed":
