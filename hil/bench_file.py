@@ -125,4 +125,4 @@ def _explain(detail: ErrorDetails) -> tuple[str, str]:
     inner = "".join(
         f"[{part}]" for part in detail["loc"][2:] if "[" not in str(part) and "constrained" not in str(part)
     )
-    return key, f"{key}{inner} cannot be {str(detail['input'])[:60]}: {message}."
+    return key, f"{key}{inner} cannot be {repr(detail['input'])[:60]}: {message}."
