@@ -6,7 +6,9 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import click
@@ -25,6 +27,7 @@ from plant_server.priority import ask_for_real_time
 from plant_server.realtime import RealtimePlant
 from plant_server.server import Server, Setup
 from plant_server.world import STEP_S
+from reports.storage import RECORD_NAME, load_run
 
 Rows = Iterator[tuple[str, float, str]]
 
@@ -97,6 +100,9 @@ def sweeps() -> Rows:
         yield "Sweep on the firmware, one job", one_s, "s"
         yield "Two jobs", two_s, "s"
         yield "One job over two", one_s / two_s, ""
+        with ThreadPoolExecutor() as pool:
+            both_s = max(pool.map(lambda name: _hil(*words, "--jobs=1", f"--out={folder}/{name}")[0], "ab"))
+        yield "The host's own ceiling: two separate one-job sweeps at once", 2 * one_s / both_s, ""
         yield "Sweep on the reference controller", _hil("run", f"--out={folder}/3")[0], "s"
         size = Path(folder, "2/hover-50.npz").stat().st_size + Path(folder, "2/run.json").stat().st_size
         yield "A flight's series and the whole run.json", size / 1e6, "MB"
@@ -153,11 +159,22 @@ def real_time() -> Rows:
     yield "Real-time loop, share of a core", cpu_share[0], ""
 
 
+def history() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        _hil("run", f"--out={folder}/first")
+        run = load_run(Path(folder, "first"))
+        for night in range(1000):
+            run.started = datetime(2020, 1, 1, tzinfo=UTC) + timedelta(days=night)
+            Path(folder, "runs", str(night)).mkdir(parents=True)
+            Path(folder, "runs", str(night), RECORD_NAME).write_text(run.model_dump_json(indent=1), encoding="utf-8")
+        yield "hil history over 1,000 sweeps", _hil("history", f"{folder}/runs")[0], "s"
+
+
 def help_time() -> Rows:
     yield "hil --help", _best_s(lambda: _hil("--help"), 1), "s"
 
 
-PARTS = {part.__name__: part for part in (plant_step, help_time, sweeps, long_flight, real_time)}
+PARTS = {part.__name__: part for part in (plant_step, help_time, sweeps, long_flight, history, real_time)}
 
 
 @click.command()

@@ -20,6 +20,7 @@ Array = NDArray[np.float64]
 
 MAX_GAP_S = 0.5
 _STEP_RANGE_S = (0.0005, 0.0105)  # The longest is just over 10 ms, so that jitter at 50 Hz adds no third sub-step.
+_BATCH_ROWS = 500  # Sub-steps are Python objects, so a long flight's are not all made at once.
 _W_AT_NOISE_LEVEL = 6.0  # The paper's w(e) for an error of about 0.001, the least that telemetry resolves.
 
 
@@ -87,9 +88,10 @@ def _replay(
     estimates = np.full((time_s.size, 3), np.nan)
     for rows in _stretches(time_s, np.hstack([pose, speed, control])):
         observer.state = (tuple(pose[rows[0]].tolist()), tuple(speed[rows[0]].tolist()), observer.state[2])
-        counts, inputs = _sub_steps(step_s, time_s[rows], pose[rows], speed[rows], control[rows])
-        step = observer.step
-        estimates[rows[1:]] = np.array([step(*sample) for sample in inputs])[np.cumsum(counts) - 1]
+        for first in range(0, rows.size - 1, _BATCH_ROWS):
+            batch, step = rows[first : first + _BATCH_ROWS + 1], observer.step
+            counts, inputs = _sub_steps(step_s, time_s[batch], pose[batch], speed[batch], control[batch])
+            estimates[batch[1:]] = np.array([step(*sample) for sample in inputs])[np.cumsum(counts) - 1]
     estimates[~np.isfinite(estimates).all(axis=1)] = np.nan
     return estimates
 
