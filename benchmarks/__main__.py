@@ -7,9 +7,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import click
 
-from benchmarks import calibrate, defects, motor_lag, serial_line, speed
+from benchmarks import alarms, calibrate, defects, motor_lag, serial_line, speed
 
-EVERY = [speed.speed, calibrate.against_paper, motor_lag.lag, defects.defects, serial_line.stalls, serial_line.kills]
+EVERY = [
+    speed.speed,
+    calibrate.against_paper,
+    motor_lag.lag,
+    defects.defects,
+    alarms.alarms,
+    serial_line.stalls,
+    serial_line.kills,
+]
 
 
 @click.group(commands=[*EVERY, calibrate.calibrate], invoke_without_command=True)

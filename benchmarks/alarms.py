@@ -1,15 +1,17 @@
-"""Prints the table of alarm rates in docs/nightly.md, for sweeps of five flights with independent normal scatter."""
+"""How often the history raises an alarm, for sweeps of five flights with independent normal scatter."""
 
 import copy
 
+import click
 import numpy as np
 
+from benchmarks.common import print_table
 from reports.trend import MAIN, MIN_RUNS, Trend, rule_for
 
 SWEEPS, FLIGHTS, RUNS, WORSE = 1000, 5, 20, 1.15
 
 
-def follow(values):
+def follow(values: list[float]) -> tuple[bool, ...]:
     """Whether a healthy run was flagged, and whether a worse one is, after MIN_RUNS and after RUNS healthy ones."""
     trend, false_alarm, caught = Trend(rule_for(MAIN), 0.04, 1), False, []
     for count, value in enumerate(values[:RUNS], 1):
@@ -20,10 +22,13 @@ def follow(values):
     return false_alarm, *caught
 
 
-if __name__ == "__main__":
-    rng = np.random.default_rng(0)
+@click.command()
+def alarms() -> None:
+    """Simulated histories, healthy and then 15% worse."""
+    rng, rows = np.random.default_rng(0), []
     for scatter in (0.01, 0.02, 0.03, 0.04):
         sweeps = 0.02 * np.exp(rng.normal(0, scatter, (SWEEPS, FLIGHTS, RUNS + 1)))
         results = np.array([[follow(values) for values in sweep] for sweep in sweeps.tolist()])
         shares = [*results.any(axis=1).mean(axis=0), results[:, :, 2].mean()]
-        print(f"| {scatter:.0%} | {' | '.join(f'{share:.1%}' for share in shares)} |")
+        rows.append([f"{scatter:.0%}", *(f"{share:.1%}" for share in shares)])
+    print_table(["Scatter", "False alarm", "Flagged after 5", "After 20", "After 20, one flight"], rows)
