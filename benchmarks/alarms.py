@@ -18,7 +18,9 @@ def follow(values: list[float]) -> tuple[bool, ...]:
         trend.observe(value, comparisons=FLIGHTS, passed=True)
         false_alarm |= trend.flagged
         if count in (MIN_RUNS, RUNS):
-            caught.append(copy.deepcopy(trend).observe(WORSE * values[RUNS], comparisons=FLIGHTS, passed=True).flagged)
+            worse = copy.deepcopy(trend)
+            worse.observe(WORSE * values[RUNS], comparisons=FLIGHTS, passed=True)
+            caught.append(worse.flagged)
     return false_alarm, *caught
 
 

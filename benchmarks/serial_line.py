@@ -64,14 +64,14 @@ def stalled_flight(stall_ms: int, changes: dict[str, float], duty: int, wind_s: 
 @click.option("--healthy-only", is_flag=True)
 def stalls(load: int, at_once: int, stalls_ms: tuple[str, ...], duty: int, wind_s: int, healthy_only: bool) -> None:
     """A healthy and a bad build, with stalls of 10 to 300 ms."""
-    builds = [{}] if healthy_only else [{}, BAD_BUILD]
+    builds: list[dict[str, float]] = [{}] if healthy_only else [{}, BAD_BUILD]
     cases = [(int(ms), changes) for ms in stalls_ms or STALL_PERIOD_S for changes in builds]
     with ExitStack() as stack:
         for _ in range(load):
             spin = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
             stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", spin])).kill)
         pool = stack.enter_context(ThreadPoolExecutor(at_once))
-        flights = pool.map(lambda case: stalled_flight(*case, duty, wind_s), cases)
+        flights = pool.map(lambda case: stalled_flight(case[0], case[1], duty, wind_s), cases)
         names = (
             "position_error_mean",
             "attitude_error_mean",
