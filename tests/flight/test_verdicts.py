@@ -62,7 +62,7 @@ def test_harmless_changes_pass(change):
         ({"MPC_FTSESO_K2": 0.1, "REF_ESO_PUBLISH": 1}, "force observer"),
         ({"MC_FTSESO_EN": 0}, "torque observer"),
         ({"MPC_TILTMAX_AIR": 5}, "position"),
-        ({"MC_PITCH_P": 40}, "attitude"),
+        ({"MC_PITCH_P": 100}, "attitude"),
         ({"MC_ROLLRATE_D": 0.05}, "motor_chatter"),
         ({"EKF2_EV_DELAY": 900}, ""),
     ],

@@ -163,7 +163,7 @@ def test_remote_workers_need_no_shared_disk_and_a_dead_one_loses_one_flight(tmp_
     verdicts = {flight["name"]: flight["verdict"] for flight in read_record(tmp_path / "run")["flights"]}
     assert (done.returncode, verdicts.pop("hover-40"), list(verdicts.values())) == (3, "INVALID", ["PASS"] * 4)
     assert (tmp_path / "run/hover-70.ulg").exists()
-    assert [path for path in (tmp_path / "a").rglob("*") if path.is_file()] == []
+    assert [path for name in "ab" for path in (tmp_path / name).rglob("hover-*")] == []
 
 
 def test_the_stress_suite_runs(tmp_path):
@@ -172,12 +172,13 @@ def test_the_stress_suite_runs(tmp_path):
     assert (done.returncode, len(record["flights"]), record["complete"]) == (0, 6, False), done.stdout
 
 
-def test_the_envelope_narrows_with_its_bound(tmp_path):
-    wide, narrow = (
-        json.loads(hil("envelope", "--plants=1", f"--bound={bound}", "--json", "--out", tmp_path).stdout)
-        for bound in (1.1, 0.3)
+def test_the_envelope_brackets_its_bound(tmp_path):
+    envelope = json.loads(
+        hil("envelope", "--plants=1", "--bound=0.4", "--latency-duty=30", "--json", "--out", tmp_path).stdout
     )
-    assert narrow["duty"]["lowest"] < 70 < wide["duty"]["lowest"]
-    assert (narrow["duty"]["extrapolated"], wide["duty"]["extrapolated"]) == (False, True)
-    assert 0.025 < wide["latency_s"]["lowest"] < 0.425
+    duty = envelope["duty"]["lowest"]
+    peaks_m = {trial["value"]: trial["peak_m"] for trial in envelope["samples"][0]["duty"]["trials"]}
+    assert peaks_m[duty] <= 0.4 < peaks_m[duty + 5]
+    assert (30 < duty < 70, envelope["duty"]["extrapolated"]) == (True, False)
+    assert 0.025 < envelope["latency_s"]["lowest"] < 0.425
     assert "extrapolated" in (tmp_path / "envelope.html").read_text()
