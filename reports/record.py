@@ -88,7 +88,7 @@ class Target(Model):
 
 
 class Override(Model):
-    """A parameter that the bench had to change, so that the owner's value was not tested."""
+    """A parameter that flew with another value than its owner's, which was therefore not tested."""
 
     name: str
     owner: ParameterValue
@@ -120,7 +120,8 @@ class Run(Model):
     options: dict[str, JsonValue] = {}
     bench: dict[str, JsonValue] = {}
     parameters: dict[str, ParameterValue] = {}  # as an observer flight had them
-    overrides: list[Override] = []
+    overrides: list[Override] = []  # what the bench needed
+    tuning: list[Override] = []  # what --params and --set changed, which a board does not keep
     gain_checks: dict[str, dict[str, float | None]] = {}
     flights: list[Flight] = []
     tests: list[Check] = []

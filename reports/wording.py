@@ -38,7 +38,7 @@ def target_text(target: Target) -> str:
 
 
 def ready_to_fly(run: Run) -> bool:
-    return run.verdict is Verdict.PASS and run.complete and run.target.hardware
+    return run.verdict is Verdict.PASS and run.complete and run.target.hardware and not run.tuning
 
 
 def meaning(run: Run) -> str:
@@ -54,6 +54,11 @@ def meaning(run: Run) -> str:
         return "Do not fly this build."
     if ready_to_fly(run):
         return "Ready to fly: the whole sweep passed on a physical board."
+    if target.hardware and run.complete:
+        return (
+            "The whole sweep passed on a physical board, but with tuning from --params or --set that the board does "
+            "not keep. Load that tuning into it before it flies."
+        )
     if target.hardware:
         return "What was flown passed, but only the whole sweep at the default limits clears a build for flight."
     if target.kind == "serial" and not target.emulator:

@@ -26,7 +26,7 @@ class Rig:
         self.target, self.bench = target, bench
         self.identity: Identity | None = None
         self.release: Release = RELEASES[min(RELEASES)]
-        self.configuration = Configuration({}, (), [], [])
+        self.configuration = Configuration({}, (), [], [], [])
         self.parameters: parameters.Parameters = {}  # as an observer flight has them
         self._from_file, self._from_options = from_file or {}, from_options or {}
         self.watch_port = watch_port

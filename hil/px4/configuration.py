@@ -50,6 +50,7 @@ class Configuration:
     values: Parameters  # for an observer flight
     switches: tuple[str, ...]  # those that a baseline flight sets to zero
     overrides: list[Override]
+    tuning: list[Override]
     warnings: list[str]
 
     def for_flight(self, *, baseline: bool) -> Parameters:
@@ -121,8 +122,9 @@ class Wishes:
         if changed := [f"{o.name} {o.owner} to {o.bench}" for o in overrides if o.estimator]:
             warnings.append(f"The estimator flew with another set-up than its owner's: {', '.join(changed)}.")
         switches = tuple(name for name in self.switches if name in owner)
+        tuned = [Override(name=n, owner=finite(owner[n]), bench=v) for n, v in differing(tuning, owner).items()]
         return Configuration(
-            {name: owner[name] for name in switches} | tuning | bench_values, switches, overrides, warnings
+            {name: owner[name] for name in switches} | tuning | bench_values, switches, overrides, tuned, warnings
         )
 
 

@@ -156,12 +156,8 @@ class Coordinator:
         facts, run = Run.model_validate_json(facts_json), ledger.run
         ledger.warn(facts.warnings)
         if not run.parameters:
-            run.target, run.parameters, run.overrides, run.gain_checks = (
-                facts.target,
-                facts.parameters,
-                facts.overrides,
-                facts.gain_checks,
-            )
+            run.target, run.parameters, run.gain_checks = facts.target, facts.parameters, facts.gain_checks
+            run.overrides, run.tuning = facts.overrides, facts.tuning
             return
         mine, theirs = ((t.firmware_version, t.git_hash, t.binary_sha256) for t in (run.target, facts.target))
         if facts.parameters and mine != theirs:

@@ -38,8 +38,11 @@ def shortfalls(settings: Settings, run: Run, deselected: list[str]) -> list[str]
 
 
 def overridden(run: Run) -> list[str]:
-    changes = [f"{override.name} = {override.owner}" for override in run.overrides]
-    return [f"The owner's values of the parameters that the bench overrode: {', '.join(changes)}."] if changes else []
+    return [
+        f"The owner's values of the parameters that {cause}: {', '.join(f'{o.name} = {o.owner}' for o in changes)}."
+        for cause, changes in (("--params or --set changed", run.tuning), ("the bench overrode", run.overrides))
+        if changes
+    ]
 
 
 def extrapolated(settings: Settings) -> list[str]:

@@ -192,6 +192,7 @@ def describe(rig: Rig) -> record.Run:
         target=target,
         parameters={name: finite(value) for name, value in rig.parameters.items()},
         overrides=rig.configuration.overrides,
+        tuning=rig.configuration.tuning,
         warnings=[*rig.configuration.warnings, *(warning for check in checks.values() for warning in check.warnings)],
         gain_checks={kind: check.figures for kind, check in checks.items()},
     )

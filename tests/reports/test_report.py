@@ -34,6 +34,16 @@ def test_only_a_complete_pass_on_a_board_is_ready_to_fly(make, tmp_path):
             assert ("ready to fly" in text.lower()) == (target is BOARD and verdict is Verdict.PASS and complete)
 
 
+def test_a_pass_with_tuning_that_the_board_does_not_keep_is_not_ready_to_fly(make, tmp_path):
+    tuning = [Override(name="MPC_FTSESO_EN", owner=0, bench=1)]
+    run = make.run(make.flight(), target=BOARD, verdict=Verdict.PASS, complete=True, tuning=tuning)
+    page = words(report_page(run, tmp_path))
+    assert "Parameter Owner Bench MPC_FTSESO_EN 0 1" in page
+    for text in (page, summary_text(run)):
+        assert "ready to fly" not in text.lower()
+        assert "Load that tuning" in text
+
+
 def test_the_page_shows_what_the_record_holds(make):
     flight = make.flight(mean=0.05, series="a.npz", attempts=[Attempt(reasons=["The link stalled."])])
     flight.measurements["onboard"] = Measurement(value=0.0212, unit="m", paper=0.0254)
