@@ -1,10 +1,6 @@
 """Putting a board's own parameters back, and proving it."""
 
 import re
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from hil.board.backup import Backup
 from hil.errors import BenchError
@@ -16,20 +12,6 @@ from hil.targets.target import AUTOSAVE_S, Target
 ROUNDS = 3
 # Once its real sensors run again, a board refines these by itself within seconds of every boot.
 SELF_CALIBRATED = re.compile(r"CAL_(GYRO\d_([XYZ]OFF|TEMP)|BARO\d_OFF)")
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """A second Ctrl-C must not leave a board half restored. Every wait inside has its deadline."""
-    stops = (
-        (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if threading.current_thread() is threading.main_thread() else ()
-    )
-    before = {stop: signal.signal(stop, signal.SIG_IGN) for stop in stops}
-    try:
-        yield
-    finally:
-        for stop, handler in before.items():
-            signal.signal(stop, handler)
 
 
 def restore(target: Target, client: Client, backup: Backup) -> tuple[Client, list[str]]:

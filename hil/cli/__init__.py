@@ -2,12 +2,12 @@
 
 import importlib
 import os
-import signal
 from typing import Any
 
 import click
 
 from hil.errors import BenchError, InputError
+from hil.stops import stops_as_ctrl_c
 
 COMMANDS = (
     "run",
@@ -59,6 +59,4 @@ def main() -> None:
     """
     # Our matrices are tiny, and a BLAS thread pool would only fight the flights for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stop in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(stop) is signal.SIG_DFL:
-            signal.signal(stop, signal.default_int_handler)
+    click.get_current_context().with_resource(stops_as_ctrl_c())

@@ -3,16 +3,17 @@
 import contextlib
 import io
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pytest
-from rich.console import Console
 
 from hil.cores import cores
 from hil.errors import BenchError, InputError
 from hil.run.settings import Settings
+from hil.run.terminal import forgiving_console
 from reports.console import print_run
 
 SUITES = {"hover": ["test_flight.test_hover"], "stress": ["test_flight.test_stress"]}
@@ -68,7 +69,7 @@ def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) 
         code = pytest.main([*arguments, *extra], plugins=[standalone])
     coordinator = standalone.session and standalone.session.coordinator
     if coordinator and standalone.session.run:
-        print_run(standalone.session.run, Console(), coordinator.ledger.folder)
+        print_run(standalone.session.run, forgiving_console(sys.stdout), coordinator.ledger.folder)
         return int(standalone.session.run.verdict.exit_code)
     if coordinator and coordinator.usage_error:
         raise InputError(coordinator.usage_error)

@@ -1,16 +1,18 @@
 """A progress bar for each flight, on standard error. Where that is no terminal, a line as each flight ends."""
 
-from rich.console import Console
+import sys
+
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from hil.run.terminal import forgiving_console
 from reports.console import verdict_text
 from reports.record import Verdict
 
 
 class ProgressBars:
     def __init__(self, *, enabled: bool) -> None:
-        self._console = Console(stderr=True, quiet=not enabled)
+        self._console = forgiving_console(sys.stderr, quiet=not enabled)
         self._bars = Progress(
             TextColumn("{task.description:<18}", markup=False),
             BarColumn(30),

@@ -4,9 +4,9 @@ from contextlib import closing
 
 from hil.bench import Bench
 from hil.board.backup import Backup
-from hil.board.custody import uninterrupted
 from hil.errors import BenchError
 from hil.px4.identity import identify
+from hil.stops import uninterrupted
 from hil.targets.address import Address
 from hil.targets.serial import SerialTarget
 from plant_server.plant import LinkLost

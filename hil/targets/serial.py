@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from hil.bench import Bench
 from hil.board import ports
 from hil.board.backup import Backup
-from hil.board.custody import restore, uninterrupted
+from hil.board.custody import restore
 from hil.errors import BenchError, InputError
 from hil.mavlink import parameters, streams
 from hil.mavlink.client import Client
@@ -17,6 +17,7 @@ from hil.px4.arming import force_disarm
 from hil.px4.configuration import FOR_A_BOARD, FOR_A_UART
 from hil.px4.identity import Identity, identify
 from hil.px4.versions import release_of
+from hil.stops import uninterrupted
 from hil.targets.address import Address
 from hil.targets.target import Target, ask_to_reboot
 from plant_server.plant import LinkLost

@@ -5,11 +5,12 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 from contextlib import closing
 
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
-from support import PATIENT_TOML, SHORT_TOML, emulator, eventually, hil, our_processes, read_record, started
+from support import HIL, PATIENT_TOML, SHORT_TOML, emulator, eventually, hil, our_processes, read_record, started
 
 from hil.bench import Bench
 from hil.board.backup import pending_uids
@@ -60,6 +61,8 @@ def test_a_flight_over_a_noisy_line_is_measured_and_the_board_restored(tmp_path,
     record = read_record(tmp_path / "run")
     (flight,) = record["flights"]
     assert (flight["ending"], flight["log"], record["parameters"]["MC_ROLL_P"]) == ("landed", "hover-50.ulg", 7)
+    assert record["tuning"] == [{"name": "MC_ROLL_P", "owner": 6.5, "bench": 7, "estimator": False}]
+    assert any("--set changed: MC_ROLL_P = 6.5." in gap for gap in record["not_covered"])
     assert {name for name, m in flight["measurements"].items() if m["value"] is None} <= {"force_settling_time"}
     # A stall of this machine may spoil the flight. Where the bench's own figures show none, it must pass.
     if flight["timing"]["sensor_gap_rms_s"] < 0.005 and flight["timing"]["actuator_gap_max_s"] < 0.05:
@@ -92,6 +95,30 @@ def test_a_stopped_run_restores_the_board(tmp_path, words, spectator, stop):
         assert run.wait(90) == 3
     assert read_record(tmp_path / "run")["reasons"] == ["The run was interrupted."]
     assert (stored(tmp_path), pending_uids()) == (DEFAULTS, [])
+
+
+@pytest.mark.parametrize("command", ["hil", "pytest"])
+def test_closing_the_terminal_restores_the_board(tmp_path, spectator, command):
+    (tmp_path / "bench.toml").write_text(SHORT_TOML + PATIENT_TOML)
+    with emulator(tmp_path / "board") as (_, target):
+        options = [f"target={target}", "bench=bench.toml", "out=run", f"watch={spectator.getsockname()[1]}"]
+        words = {
+            "hil": [HIL, "run", *(f"--{option}" for option in options)],
+            "pytest": [sys.executable, "-m", "pytest", "--pyargs", "test_flight.test_hover"]
+            + [f"--hil-{option}" for option in options],
+        }[command]
+        ours, theirs = os.openpty()
+        streams = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
+        with subprocess.Popen(["env", "--default-signal", "setsid", "--ctty", *words], cwd=tmp_path, **streams) as run:
+            try:
+                os.close(theirs)
+                wait_until_airborne(spectator)
+                os.close(ours)
+                assert run.wait(90) == 3 or (command == "pytest" and run.returncode)  # its own output fails
+            finally:
+                run.kill()
+    assert (stored(tmp_path), pending_uids()) == (DEFAULTS, [])
+    assert read_record(tmp_path / "run")["reasons"] == ["The run was interrupted."]
 
 
 def test_after_sigkill_the_plant_disarms_and_leaves_and_restore_does_the_rest(tmp_path, words, spectator):

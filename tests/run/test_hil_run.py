@@ -182,3 +182,11 @@ def test_the_envelope_brackets_its_bound(tmp_path):
     assert (30 < duty < 70, envelope["duty"]["extrapolated"]) == (True, False)
     assert 0.025 < envelope["latency_s"]["lowest"] < 0.425
     assert "extrapolated" in (tmp_path / "envelope.html").read_text()
+
+
+def test_a_closed_pipe_changes_neither_the_record_nor_the_exit_code(tmp_path):
+    (tmp_path / "bench.toml").write_text(SHORT_TOML)
+    with started("run", "--bench=bench.toml", "--duty=30,50", "--no-baseline", "--out=run", cwd=tmp_path) as run:
+        run.stdout.close()
+        assert run.wait(200) == 0
+    assert [flight["verdict"] for flight in read_record(tmp_path / "run")["flights"]] == ["PASS", "PASS"]
