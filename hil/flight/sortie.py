@@ -42,7 +42,8 @@ class Sortie:
         """With no folder, neither the log nor the time series is kept."""
         self._rig, self._card, self._folder, self._progress = rig, card, folder, progress
         self.record = blank_record(card)
-        self.bench_is_broken = False  # so that no later flight, or retry, can be trusted to do better
+        self.stop_reason: str | None = None  # why no later flight, or retry, can be trusted to do better
+        self._bench_is_broken = False
         self._controller_died = False
         self._end_s = 0.0
 
@@ -63,6 +64,8 @@ class Sortie:
         finally:
             rig.target.disconnect()
         verdict.conclude(self.record)
+        if self._bench_is_broken:
+            self.stop_reason = self.record.reasons[0]
         return self.record
 
     def _fly(self, client: Client) -> None:
@@ -107,7 +110,7 @@ class Sortie:
         if self._folder is None:
             return "none was asked for"
         path = self._folder / f"{self._card.name}.ulg"
-        if self.bench_is_broken or self._rig.target.client is not client:
+        if self._bench_is_broken or self._rig.target.client is not client:
             return "the link was lost"
         try:
             with suppress(BenchError):
@@ -116,6 +119,8 @@ class Sortie:
             self._rig.target.fetch_log(client, path, lambda share: self._progress("fetching the log", share))
         except (BenchError, LinkLost) as error:
             path.unlink(missing_ok=True)
+            if isinstance(error, LinkLost):  # the flight stands, but the controller may have died at its end
+                self.stop_reason = self._rig.target.explain(error)
             self.record.warnings.append(f"There is no log: {error}.")
             return str(error)
         self.record.log = path.name
@@ -128,8 +133,8 @@ class Sortie:
         if "armed" not in windows_s:
             return
         result.timing, problems = judge_timing(truth, windows_s["armed"], client.plant.lateness_s, rig.bench.timing)
-        if problems and not self.bench_is_broken:
-            self.bench_is_broken = self._controller_died  # that may be its own fault, so it is never retried
+        if problems and not self._bench_is_broken:
+            self._bench_is_broken = self._controller_died  # that may be its own fault, so it is never retried
             result.ending, result.incidents = "bench", problems + [f"Not judged: {text}" for text in result.incidents]
         if card.baseline and result.ending == "crashed":
             windows_s.pop("steady", None)
@@ -162,7 +167,7 @@ class Sortie:
                 (self._folder / result.series).write_bytes(pack_series(measurer.series()))
 
     def _break(self, error: BenchError | LinkLost) -> None:
-        self.bench_is_broken = True
+        self._bench_is_broken = True
         self._end("bench", self._rig.target.explain(error) if isinstance(error, LinkLost) else str(error))
 
     def _end(self, ending: record.Ending, incident: str) -> None:

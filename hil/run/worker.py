@@ -109,11 +109,10 @@ class Worker:
         stop_reason = None
         try:
             while True:
-                flight, broken = self._attempt(card)
-                if broken or not self._worth_retrying(flight) or len(attempts) >= self.settings.retries:
+                flight, stop_reason = self._attempt(card)
+                if stop_reason or not self._worth_retrying(flight) or len(attempts) >= self.settings.retries:
                     break
                 attempts.append(record.Attempt(reasons=flight.reasons))
-            stop_reason = flight.reasons[0] if broken else None
         except BaseException as error:
             if isinstance(error, InputError):
                 self._call("refuse", str(error))
@@ -139,7 +138,7 @@ class Worker:
         unsound = flight.ending != "bench" and control is not None and control.value is not None
         return flight.verdict is record.Verdict.INVALID and not unsound
 
-    def _attempt(self, card: Card) -> tuple[record.Flight, bool]:
+    def _attempt(self, card: Card) -> tuple[record.Flight, str | None]:
         rig = self._open_rig()
 
         def progress(phase: str, share: float) -> None:
@@ -161,7 +160,7 @@ class Worker:
                 with (Path(folder) / name).open("rb") as file:
                     while data := file.read(CHUNK_BYTES):
                         self._call("write", name, file.tell() - len(data), data)
-        return flight, sortie.bench_is_broken
+        return flight, sortie.stop_reason
 
     def _open_rig(self) -> Rig:
         if self._rig is None:

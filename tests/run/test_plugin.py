@@ -110,3 +110,21 @@ def test_retries_are_bounded_recorded_and_never_for_a_fail(pytester, spoiled, li
     source = STALL.format(spoiled=spoiled) + f"def test_it(fly):\n    fly(card, position_error_peak={limit})"
     exit_code, record = run(pytester, source, "--hil-retries=2")
     assert (exit_code, len(record["flights"][0]["attempts"])) == (code, attempts)
+
+
+def test_a_controller_lost_after_the_landing_is_neither_passed_nor_retried(pytester):
+    source = """
+from hil.targets.reference import ReferenceTarget
+from plant_server.plant import LinkLost
+
+def die(*arguments):
+    raise LinkLost("it went away")
+
+ReferenceTarget.fetch_log = die
+
+def test_it(fly):
+    fly(card, position_error_peak=1).require()
+"""
+    code, record = run(pytester, source, "--hil-retries=2")
+    assert (code, record["reasons"]) == (3, ["The link to reference was lost: it went away."])
+    assert (pytester.path / "flown.txt").read_text() == "x"

@@ -2,6 +2,8 @@
 
 import os
 import signal
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from support import SHORT_TOML, emulator, eventually, hil, our_processes, read_record, started
@@ -9,6 +11,16 @@ from support import SHORT_TOML, emulator, eventually, hil, our_processes, read_r
 
 def sitl(variable="HIL_PX4_SITL"):
     return f"--target=sitl:{os.environ[variable]}"
+
+
+def px4_in_mid_flight():
+    """By the size of its log, which reaches about 30 MB."""
+    for pid, line in our_processes().items():
+        logs = Path(f"/proc/{pid}/cwd/log").glob("*/*.ulg") if line.partition(" ")[0].endswith("bin/px4") else ()
+        with suppress(OSError):
+            if any(3e6 < log.stat().st_size < 10e6 for log in logs):
+                return pid
+    return None
 
 
 @pytest.mark.px4("HIL_PX4_SITL")
@@ -34,10 +46,7 @@ def test_known_changes_get_their_verdicts(tmp_path, change, code, words):
 def test_a_killed_px4_is_invalid_and_not_retried(tmp_path):
     with started("run", sitl(), "--jobs=2", "--retries=2", "--out", tmp_path / "run") as run:
         eventually(lambda: (tmp_path / "run/run.json").exists() and read_record(tmp_path / "run")["flights"], 200)
-        px4 = eventually(
-            lambda: [pid for pid, line in our_processes().items() if line.partition(" ")[0].endswith("bin/px4")]
-        )
-        os.kill(px4[0], signal.SIGKILL)
+        os.kill(eventually(px4_in_mid_flight), signal.SIGKILL)
         assert run.wait(60) == 3
     record = read_record(tmp_path / "run")
     assert ["signal 9" in reason for reason in record["reasons"]] == [True]
