@@ -8,7 +8,7 @@ fly: .venv/installed
 
 # Most of the slow tests wait on a real-time clock, so more workers than cores pay.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 4 $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .

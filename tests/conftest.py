@@ -46,3 +46,4 @@ def pytest_terminal_summary(terminalreporter, config):
 @pytest.fixture(autouse=True)
 def _private_state(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    monkeypatch.setenv("PYTEST_ADDOPTS", "-p no:hypothesispytest")  # the runs that tests start would each import it

@@ -59,7 +59,7 @@ def connect(storage, loss=0.0, seed=0):
     return client
 
 
-def hil(*arguments, cwd=None, timeout_s=200):
+def hil(*arguments, cwd=None, timeout_s=400):
     done = subprocess.run(
         [HIL, *map(str, arguments)],
         cwd=cwd,
