@@ -124,7 +124,7 @@ def killed_run(seed: int, options: tuple[str, ...], span_s: float) -> list[objec
     with tempfile.TemporaryDirectory() as folder, emulator(*options) as (_, port):
         before = board_parameters(port)
         bench = Path(folder, "bench.toml")
-        bench.write_text("[flight]\nsettle_s = 1\ncalm_before_s = 1\nwind_s = 15\ncalm_after_s = 1\n")
+        bench.write_text("[flight]\nsettle_s = 5\ncalm_before_s = 15\nwind_s = 15\ncalm_after_s = 1\n")
         words = [
             "run",
             "--target",
@@ -166,7 +166,7 @@ def killed_run(seed: int, options: tuple[str, ...], span_s: float) -> list[objec
 
 @click.command()
 @click.option("--reference", is_flag=True, help="Emulate the reference controller, and not the real firmware.")
-@click.option("--span", default=70.0, show_default=True, help="The moments are spread over this many seconds of a run.")
+@click.option("--span", default=90.0, show_default=True, help="The moments are spread over this many seconds of a run.")
 @click.option("--at-once", default=4, show_default=True)
 def kills(reference: bool, span: float, at_once: int) -> None:
     """Kill the harness at 20 seeded moments, and compare every parameter afterwards."""

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from hil.analysis.recovery import FEEDBACK_FROM_S
 from hil.bench import Bench
 from hil.errors import BenchError
 from hil.flight.cards import Card
@@ -63,7 +64,7 @@ def search_plant(question: Question, rig: Rig, plant: dict[str, float], seed: in
             flight.take_off()
             flight.inject(MocapLatency(extra_s))
             with flight.measuring():
-                flight.wait(plan.calm_before_s / 2)
+                flight.wait(max(plan.calm_before_s / 2, FEEDBACK_FROM_S - plan.settle_s))
                 flight.fans(duty)
                 flight.wait(plan.wind_s)
                 flight.fans(0)

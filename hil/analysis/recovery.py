@@ -18,7 +18,8 @@ from plant_server.rotation import GRAVITY_M_S2
 FORCE_SWITCH, TORQUE_SWITCH = "MPC_FTSESO_EN", "MC_FTSESO_EN"
 # The DEBUG_VECT names that are taken as estimates, in world axes (force) and body axes (torque).
 FORCE_N, FORCE_M_S2, TORQUE_N_M, TORQUE_NORMALISED = "ESO_F_N", "ESO_F_ACC", "ESO_T_NM", "ESO_T_OUT"
-BEFORE_FEEDBACK_S = (6.0, 17.0)  # after take-off; the ESO build feeds its force estimate back from 20 s
+FEEDBACK_FROM_S = 20.0  # after take-off, when the ESO build starts to use its force estimate
+BEFORE_FEEDBACK_S = (6.0, 17.0)
 MIXER = np.array([(-right * 0.5**0.5, forward * 0.5**0.5, spin) for forward, right, spin in ROTOR_SIGNS])
 
 Gains = Mapping[str, int | float | None]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
+from hil.analysis.recovery import FEEDBACK_FROM_S, FORCE_SWITCH
 from hil.bench import Bench
 from hil.bench_file import load_bench
 from hil.errors import InputError
@@ -62,6 +63,12 @@ def make_settings(
     description = load_bench(None if bench is None else Path(bench))
     plan = description.flight.quick() if quick else description.flight
     plan = plan.model_copy(update={"duties": tuple(dict.fromkeys(plan.duties if duty is None else _duties(duty)))})
+    observer, lead_s = description.observer, plan.settle_s + plan.calm_before_s
+    if observer.expected and FORCE_SWITCH in map(str.upper, observer.switches) and lead_s < FEEDBACK_FROM_S:
+        raise InputError(
+            f"{bench}: flight.settle_s and flight.calm_before_s add up to {lead_s:g} s, and the FFTS-ESO is fed back "
+            f"only from {FEEDBACK_FROM_S:g} s after take-off, so a healthy build would fail. Lengthen one of them."
+        )
     board = description.board.model_copy(update={"props_off": description.board.props_off or props_off})
     for option, value, low, high in (
         ("seed", seed, 0, 2**31 - 1 - MAX_REPEAT),

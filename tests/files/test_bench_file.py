@@ -5,6 +5,7 @@ import pytest
 from hil.bench import Bench
 from hil.bench_file import dump_bench, load_bench, read_hot_wire
 from hil.errors import InputError
+from hil.run.settings import make_settings
 from hil.textfile import MAX_BYTES
 
 TEXT = "# Größe\nformat = 1\n[vehicle]\nmass_kg = 2\n[limits]\nposition_error_mean = { 30 = 0.02, 50 = 0.04 }\n"
@@ -118,3 +119,13 @@ def test_garbage_gives_a_bench_or_an_error_of_ours(tmp_path):
             except InputError as error:
                 outcomes.add(type(error))
     assert outcomes >= {Bench, InputError}
+
+
+def test_a_run_refuses_to_start_the_fans_before_the_observer_is_fed_back(tmp_path):
+    (path := tmp_path / "bench.toml").write_text("[flight]\ncalm_before_s = 9\n")
+    with pytest.raises(InputError, match="add up to 19 s"):
+        make_settings(bench=path)
+    assert make_settings(bench=path, quick=True).bench.flight.calm_before_s == 25
+    for observer in ("expected = false", 'switches = ["MY_DOB_EN"]'):
+        path.write_text(f"[flight]\ncalm_before_s = 9\n[observer]\n{observer}\n")
+        assert make_settings(bench=path).bench.flight.calm_before_s == 9
