@@ -43,7 +43,6 @@ class Sortie:
         self._rig, self._card, self._folder, self._progress = rig, card, folder, progress
         self.record = blank_record(card)
         self.stop_reason: str | None = None  # why no later flight, or retry, can be trusted to do better
-        self._bench_is_broken = False
         self._controller_died = False
         self._end_s = 0.0
 
@@ -64,8 +63,6 @@ class Sortie:
         finally:
             rig.target.disconnect()
         verdict.conclude(self.record)
-        if self._bench_is_broken:
-            self.stop_reason = self.record.reasons[0]
         return self.record
 
     def _fly(self, client: Client) -> None:
@@ -110,7 +107,7 @@ class Sortie:
         if self._folder is None:
             return "none was asked for"
         path = self._folder / f"{self._card.name}.ulg"
-        if self._bench_is_broken or self._rig.target.client is not client:
+        if self.record.ending == "bench" or self._rig.target.client is not client:
             return "the link was lost"
         try:
             with suppress(BenchError):
@@ -133,8 +130,9 @@ class Sortie:
         if "armed" not in windows_s:
             return
         result.timing, problems = judge_timing(truth, windows_s["armed"], client.plant.lateness_s, rig.bench.timing)
-        if problems and not self._bench_is_broken:
-            self._bench_is_broken = self._controller_died  # that may be its own fault, so it is never retried
+        if problems and result.ending != "bench":
+            if self._controller_died:  # that may be its own fault, so it is never retried
+                self.stop_reason = problems[0]
             result.ending, result.incidents = "bench", problems + [f"Not judged: {text}" for text in result.incidents]
         if card.baseline and result.ending == "crashed":
             windows_s.pop("steady", None)
@@ -167,8 +165,8 @@ class Sortie:
                 (self._folder / result.series).write_bytes(pack_series(measurer.series()))
 
     def _break(self, error: BenchError | LinkLost) -> None:
-        self._bench_is_broken = True
         self._end("bench", self._rig.target.explain(error) if isinstance(error, LinkLost) else str(error))
+        self.stop_reason = self.record.incidents[0]
 
     def _end(self, ending: record.Ending, incident: str) -> None:
         self.record.ending = ending
