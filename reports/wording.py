@@ -57,7 +57,7 @@ def meaning(run: Run) -> str:
     if target.hardware and run.complete:
         return (
             "The whole sweep passed on a physical board, but with tuning from --params or --set that the board does "
-            "not keep. Load that tuning into it before it flies."
+            "not keep. Load that tuning into it before it flies, but leave its arming checks on."
         )
     if target.hardware:
         return "What was flown passed, but only the whole sweep at the default limits clears a build for flight."

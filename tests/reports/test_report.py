@@ -42,6 +42,7 @@ def test_a_pass_with_tuning_that_the_board_does_not_keep_is_not_ready_to_fly(mak
     for text in (page, summary_text(run)):
         assert "ready to fly" not in text.lower()
         assert "Load that tuning" in text
+        assert "leave its arming checks on" in text
 
 
 def test_the_page_shows_what_the_record_holds(make):
