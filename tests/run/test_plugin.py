@@ -128,3 +128,13 @@ def test_it(fly):
     code, record = run(pytester, source, "--hil-retries=2")
     assert (code, record["reasons"]) == (3, ["The link to reference was lost: it went away."])
     assert (pytester.path / "flown.txt").read_text() == "x"
+
+
+def test_a_test_of_both_flights_is_scheduled_with_its_baseline(pytester):
+    pytester.makeconftest(
+        "def pytest_collection_finish(session):\n"
+        "    print('groups:', *(item.get_closest_marker('xdist_group').args[0] for item in session.items))"
+    )
+    pytester.makepyfile("def test_a(hover): ...\ndef test_b(baseline): ...\ndef test_c(hover, baseline): ...")
+    result = pytester.runpytest_subprocess("--collect-only", "--hil-duty=30", timeout=200)
+    assert "groups: hover-30 baseline-30 baseline-30" in result.stdout.str()
