@@ -6,7 +6,7 @@ import click
 import numpy as np
 
 from benchmarks.common import print_table
-from reports.trend import MAIN, MIN_RUNS, Trend, rule_for
+from reports.history.trend import MAIN, MIN_RUNS, Trend, rule_for
 
 SWEEPS, FLIGHTS, RUNS, WORSE = 1000, 5, 20, 1.15
 

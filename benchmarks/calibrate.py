@@ -4,8 +4,8 @@ import click
 import numpy as np
 
 from benchmarks.common import Hover, print_table
-from hil import paper
-from hil.flight.solo import Map, side_by_side
+from hil.bench import paper
+from hil.flight.batch import Map, side_by_side
 from plant_server.patterns import Array
 from plant_server.uncertainty import PLAUSIBLE
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import click
 
-from hil.bench import Bench
+from hil.bench.description import Bench
+from hil.flight.batch import fly_alone
 from hil.flight.cards import standard_hover
-from hil.flight.solo import fly_alone
 from hil.targets.address import Address, parse_address
-from reports.record import Flight
+from reports.record import FlightRecord
 
 HIL = [str(Path(sys.executable).with_name("hil"))]
 LOCKSTEP, NO_LOCKSTEP = "HIL_PX4_SITL", "HIL_PX4_NOLOCKSTEP"
@@ -41,7 +41,7 @@ class Hover:
     parameters: dict[str, float] = field(default_factory=dict)
     with_log: bool = True
 
-    def fly(self) -> Flight:
+    def fly(self) -> FlightRecord:
         bench = Bench().changed(self.bench)
         card = standard_hover(bench, self.duty, self.seed, baseline=self.baseline)
         if not self.with_log:

@@ -10,8 +10,8 @@ from pathlib import Path
 import click
 
 from benchmarks.common import Hover, print_table
-from hil.flight.solo import side_by_side
-from reports.record import Flight, Verdict
+from hil.flight.batch import side_by_side
+from reports.record import FlightRecord, Verdict
 
 DUTY = 50
 FORCE, TORQUE, POSITION, ATTITUDE, RATE, ESTIMATOR = (
@@ -50,7 +50,7 @@ DEGRADATIONS = {
 HARMLESS_WITHIN = 1.25  # and harmless if none is worse than this, or by more than a quarter of that amount
 
 
-def harm(flight: Flight, healthy: Flight) -> tuple[str, str]:
+def harm(flight: FlightRecord, healthy: FlightRecord) -> tuple[str, str]:
     """harmful, harmless or between, and on what grounds."""
     if flight.ending != "landed":
         return "harmful", "lost the vehicle"

@@ -3,13 +3,13 @@
 import click
 
 from benchmarks.common import Hover, print_table
-from hil.flight.solo import side_by_side
-from reports.record import Flight
+from hil.flight.batch import side_by_side
+from reports.record import FlightRecord
 
 LAGS_S = (0.0125, 0.0217, 0.03, 0.04, 0.054, 0.07)
 
 
-def _cells(flight: Flight) -> list[object]:
+def _cells(flight: FlightRecord) -> list[object]:
     if flight.ending != "landed":
         return [" ".join(flight.incidents), None]
     return [flight.measurements[name].value for name in ("attitude_error_mean", "body_rate_rms")]

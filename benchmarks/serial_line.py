@@ -17,23 +17,23 @@ from pathlib import Path
 import click
 
 from benchmarks.common import HIL, NO_LOCKSTEP, build, emulator, print_table
-from hil.bench import Bench
+from hil.bench.description import Bench
+from hil.flight.batch import fly_on
 from hil.flight.cards import standard_hover
-from hil.flight.rig import Rig
-from hil.flight.solo import fly_on
 from hil.mavlink import parameters
 from hil.targets.address import parse_address
+from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
-from plant_server.realtime import RealtimePlant
-from plant_server.server import Setup
-from reports.record import Flight
+from plant_server.clocks.realtime import RealtimePlant
+from plant_server.link.server import Setup
+from reports.record import FlightRecord
 
 SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 17, "flight.calm_after_s": 5}
 BAD_BUILD = {"MPC_FTSESO_K2": 0.1}
 STALL_PERIOD_S = {0: 0.0, 10: 0.1, 30: 1.0, 40: 5.0, 100: 3.0, 300: 5.0}
 
 
-def stalled_flight(stall_ms: int, changes: dict[str, float], duty: int, wind_s: int) -> Flight:
+def stalled_flight(stall_ms: int, changes: dict[str, float], duty: int, wind_s: int) -> FlightRecord:
     """A short hover on the real firmware, with the plant process stopped again and again while it is armed."""
     bench, done = Bench().changed(SHORT | {"flight.wind_s": wind_s}), threading.Event()
     with emulator("--px4", build(NO_LOCKSTEP)) as (_, port):
@@ -48,9 +48,9 @@ def stalled_flight(stall_ms: int, changes: dict[str, float], duty: int, wind_s: 
                     plant.process.send_signal(signal.SIGCONT)
 
         threading.Thread(target=stall, daemon=True).start()
-        with closing(Rig(target, bench, from_options=changes)) as rig:
+        with closing(PreparedTarget(target, bench, from_options=changes)) as prepared:
             try:
-                return fly_on(rig, standard_hover(bench, duty, 1, baseline=False))
+                return fly_on(prepared, standard_hover(bench, duty, 1, baseline=False))
             finally:
                 done.set()
 

@@ -15,18 +15,18 @@ import click
 import numpy as np
 
 from benchmarks.common import HIL, LOCKSTEP, NO_LOCKSTEP, build, emulator, firmware, print_table
-from hil.bench import Bench
+from hil.bench.description import Bench
+from hil.flight.batch import fly_on
 from hil.flight.cards import Card
-from hil.flight.flight import Flight
-from hil.flight.rig import Rig
-from hil.flight.solo import fly_on
+from hil.flight.handle import Flight
 from hil.targets.address import parse_address
+from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
+from plant_server.clocks.priority import ask_for_real_time
+from plant_server.clocks.realtime import RealtimePlant
+from plant_server.link.server import Server, Setup
 from plant_server.patterns import Uniform
-from plant_server.priority import ask_for_real_time
-from plant_server.realtime import RealtimePlant
-from plant_server.server import Server, Setup
-from plant_server.world import STEP_S
+from plant_server.world.world import STEP_S
 from reports.storage import RECORD_NAME, load_run
 
 Rows = Iterator[tuple[str, float, str]]
@@ -145,8 +145,8 @@ def real_time() -> Rows:
                 flight.wait(20)
             cpu_share.append((cpu_s() - before_s) / 20)
 
-        with closing(Rig(target, bench)) as rig:
-            timing = fly_on(rig, Card("timing", card, {}, 1)).timing
+        with closing(PreparedTarget(target, bench)) as prepared:
+            timing = fly_on(prepared, Card("timing", card, {}, 1)).timing
     ask_for_real_time()
     due_s, late_s = time.monotonic(), []
     for _ in range(5000):

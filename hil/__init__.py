@@ -7,13 +7,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hil.flight.flight import Flight
+    from hil.flight.handle import Flight
     from hil.run.result import FlightResult, Fly
     from plant_server import faults, patterns
 
 __all__ = ["Flight", "FlightResult", "Fly", "faults", "patterns"]
 
-_CLASSES = {"Flight": "hil.flight.flight", "FlightResult": "hil.run.result", "Fly": "hil.run.result"}
+_CLASSES = {"Flight": "hil.flight.handle", "FlightResult": "hil.run.result", "Fly": "hil.run.result"}
 
 
 def __getattr__(name: str) -> Any:

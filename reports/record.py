@@ -54,7 +54,7 @@ class Attempt(Model):
     reasons: list[str]
 
 
-class Flight(Model):
+class FlightRecord(Model):
     name: str
     duty: int | float | None = None  # None for a flight card other than the standard hover
     baseline: bool = False
@@ -123,5 +123,5 @@ class Run(Model):
     overrides: list[Override] = []  # what the bench needed
     tuning: list[Override] = []  # what --params and --set changed, which a board does not keep
     gain_checks: dict[str, dict[str, float | None]] = {}
-    flights: list[Flight] = []
+    flights: list[FlightRecord] = []
     tests: list[Check] = []

@@ -1,42 +1,23 @@
-"""Imports follow the arrows, and the docs name every bench key and measurement."""
+"""What the import contracts in pyproject.toml cannot hold, and that the docs are whole."""
 
-import ast
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
-from hil.analysis.catalogue import CATALOGUE
-from hil.bench_file import known_keys
+from hil.bench.file import known_keys
+from hil.judging.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parents[1]
-OURS = {"test_flight", "fixtures", "pytest_hil", "hil", "plant_server", "reports", "benchmarks"}
-ALLOWED = {
-    "test_flight": {"hil"},
-    "fixtures": {"hil", "reports"},
-    "hil": {"hil", "plant_server", "reports"},
-    "plant_server": {"plant_server"},
-    "reports": {"reports"},
-}
 
 
-@pytest.mark.parametrize("folder", ALLOWED)
-def test_imports_follow_the_arrows(folder):
-    imported = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.partition(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                imported.add(node.module.partition(".")[0])
-    assert imported & OURS == ALLOWED[folder]
+def test_the_plugin_reaches_the_plant_only_through_the_harness():
+    assert "plant_server" not in "".join(path.read_text() for path in (ROOT / "fixtures").glob("*.py"))
 
 
 def test_the_reference_controller_cannot_see_the_truth():
     source = "".join(path.read_text() for path in (ROOT / "hil/reference").glob("*.py"))
-    assert not re.search(r"plant_server\.(world|quadrotor|truth|wind|sensors|config)|\bServer\b", source)
+    assert not re.search(r"\bServer\b", source)
 
 
 def test_help_loads_nothing_heavy():

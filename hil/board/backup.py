@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, ValidationError
 
+from hil.bench.textfile import read_text
 from hil.errors import BenchError, InputError
+from hil.host.state import state_folder
 from hil.mavlink.parameters import Parameters
 from hil.px4.identity import Identity
-from hil.state import state_folder
-from hil.textfile import read_text
 from reports.storage import write_atomically
 
 Name = Annotated[str, Field(pattern=r"^[ -~]{1,16}$")]

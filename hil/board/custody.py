@@ -1,20 +1,20 @@
 """Putting a board's own parameters back, and proving it."""
 
 import re
+from collections.abc import Callable
 
 from hil.board.backup import Backup
 from hil.errors import BenchError
 from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.arming import force_disarm
-from hil.targets.target import AUTOSAVE_S, Target
 
 ROUNDS = 3
 # Once its real sensors run again, a board refines these by itself within seconds of every boot.
 SELF_CALIBRATED = re.compile(r"CAL_(GYRO\d_([XYZ]OFF|TEMP)|BARO\d_OFF)")
 
 
-def restore(target: Target, client: Client, backup: Backup) -> tuple[Client, list[str]]:
+def restore(client: Client, backup: Backup, reboot: Callable[[Client], Client]) -> tuple[Client, list[str]]:
     """Write what differs, reboot and compare everything, until nothing differs. Returns the client, and any notes."""
     if client.armed:
         if not client.in_hitl:
@@ -30,8 +30,8 @@ def restore(target: Target, client: Client, backup: Backup) -> tuple[Client, lis
         last = {"SYS_HITL": changes.pop("SYS_HITL")} if "SYS_HITL" in changes else {}
         parameters.write(client, changes)
         parameters.write(client, last)
-        client.pause(AUTOSAVE_S)
-        client = target.reboot(client)
+        client.pause(parameters.AUTOSAVE_S)
+        client = reboot(client)
         actual = _read(client, backup)
         left = parameters.differing(wanted, actual)
         if not left or (attempt and not client.in_hitl and all(map(SELF_CALIBRATED.fullmatch, left))):

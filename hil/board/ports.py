@@ -16,8 +16,8 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from hil.errors import BenchError
+from hil.host.state import state_folder
 from hil.px4.identity import USB_BOARDS
-from hil.state import state_folder
 
 
 @dataclass(frozen=True)

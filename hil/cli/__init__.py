@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from hil.errors import BenchError, InputError
-from hil.stops import stops_as_ctrl_c
+from hil.host.stops import stops_as_ctrl_c
 
 COMMANDS = (
     "run",

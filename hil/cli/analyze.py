@@ -33,9 +33,9 @@ def command(
     """
     import json
 
-    from hil.analysis.log_record import analyze_log, refusal_json
-    from hil.bench_file import load_bench
-    from reports.summary import log_lines
+    from hil.bench.file import load_bench
+    from hil.logs.record import analyze_log, refusal_json
+    from reports.run.summary import log_lines
     from reports.wording import printable
 
     span = None if window is None else _parse_window(window)

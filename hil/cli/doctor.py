@@ -15,8 +15,8 @@ def command(target: str | None, bench: Path | None) -> None:
 
     Exits with 3 if something would stop a run.
     """
-    from hil.doctor import examine
     from hil.run.settings import make_settings
+    from hil.tools.doctor import examine
     from reports.wording import printable
 
     settings, failed = make_settings(target=target, bench=bench), False

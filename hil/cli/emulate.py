@@ -34,8 +34,8 @@ def command(px4: Path | None, state: Path | None, loss: float, no_sd_card: bool)
     import contextlib
     import tempfile
 
-    from hil.cores import one_core
     from hil.emulator.board import EmulatedBoard
+    from hil.host.cores import one_core
 
     if px4 and no_sd_card:
         raise click.UsageError("--no-sd-card is for the reference controller. Leave it out with --px4.")

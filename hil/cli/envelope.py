@@ -44,11 +44,11 @@ def command(
     """Find the highest duty and longest latency that still hold the hover."""
     from pydantic import ValidationError
 
-    from hil.envelope import Question, draw_plants, search
     from hil.errors import InputError
     from hil.run.settings import make_settings
-    from reports.envelope import envelope_page, envelope_sentences
-    from reports.page import write_page
+    from hil.tools.envelope import Question, draw_plants, search
+    from reports.envelope.page import envelope_page, envelope_sentences
+    from reports.pages.page import write_page
     from reports.wording import printable
 
     settings = make_settings(**given)

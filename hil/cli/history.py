@@ -33,8 +33,8 @@ def command(folder: Path, as_json: bool, out: Path | None, accept: str | None, m
 
     from rich.console import Console
 
-    from reports.history import read_history
-    from reports.history_text import history_json, print_history
+    from reports.history.history import read_history
+    from reports.history.text import history_json, print_history
     from reports.wording import printable
 
     if accept is not None:
@@ -45,8 +45,8 @@ def command(folder: Path, as_json: bool, out: Path | None, accept: str | None, m
     else:
         print_history(history, Console())
     if out is not None or not as_json:
-        from reports.history_page import history_page
-        from reports.page import write_page
+        from reports.history.page import history_page
+        from reports.pages.page import write_page
 
         page = out or folder / PAGE_NAME
         try:
@@ -61,7 +61,7 @@ def command(folder: Path, as_json: bool, out: Path | None, accept: str | None, m
 def _accept(folder: Path, name: str) -> None:
     from datetime import datetime
 
-    from reports.history import ACCEPTED_NAME, read_history
+    from reports.history.history import ACCEPTED_NAME, read_history
     from reports.record import Verdict
 
     places = {(folder / name).resolve(), Path(name).resolve()}

@@ -27,8 +27,8 @@ def command(udp: int, duty: int, **given: Any) -> None:
 
     Each line on standard input sets the fans' duty. Exits with 1 if the vehicle crashes.
     """
-    from hil.free_flight import serve
     from hil.run.settings import make_settings
+    from hil.tools.free_flight import serve
 
     with suppress(KeyboardInterrupt):
         click.echo(serve(make_settings(**given), udp, duty, click.echo))

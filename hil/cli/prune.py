@@ -20,7 +20,7 @@ def command(folder: Path, keep: int, older_than: int, keep_failed: bool, dry_run
 
     Records and reports stay, so `hil history` loses nothing. Only files that a run's record names are deleted.
     """
-    from reports.prune import plan_pruning
+    from reports.history.prune import plan_pruning
     from reports.wording import printable
 
     plan = plan_pruning(folder, keep=keep, older_than_days=older_than, keep_failed=keep_failed)

@@ -21,10 +21,10 @@ def command(run_dir: Path, against: Path | None) -> None:
     """
     from rich.console import Console
 
-    from reports.comparison import Side, comparison_page, print_comparison
-    from reports.console import print_run
-    from reports.outputs import REPORT_NAME, write_outputs
-    from reports.page import write_page
+    from reports.comparison.page import Side, comparison_page, print_comparison
+    from reports.pages.page import write_page
+    from reports.run.console import print_run
+    from reports.run.outputs import REPORT_NAME, write_outputs
     from reports.storage import RecordError, load_run
     from reports.wording import printable
 

@@ -10,10 +10,10 @@ from hil.cli import options
 @options.bench
 def command(target: str, bench: Path | None) -> None:
     """Give a board its own parameters back, after a run was killed."""
-    from hil.bench_file import load_bench
+    from hil.bench.file import load_bench
     from hil.board.backup import pending_uids
-    from hil.run.rescue import restore_board
     from hil.targets.address import parse_board_address
+    from hil.targets.rescue import restore_board
 
     restored, notes = restore_board(parse_board_address(target), load_bench(bench))
     for note in notes:

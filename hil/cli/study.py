@@ -31,8 +31,8 @@ def command(as_json: bool, out: Path | None, seed: int) -> None:
     from hil.study.cases import CASE_COUNT, run_cases
     from hil.study.record import summary, traces
     from hil.study.scenario import PAPER
-    from reports.page import write_page
-    from reports.study import study_page, study_text
+    from reports.pages.page import write_page
+    from reports.study.page import study_page, study_text
 
     if out is None and not as_json:
         out = Path("runs", "study")

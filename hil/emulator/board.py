@@ -16,11 +16,11 @@ from filelock import FileLock, Timeout
 from hil.emulator.firmware import TRANSMIT_PERIOD_S, Firmware, Px4Firmware, ReferenceFirmware, ReferenceMemory
 from hil.errors import InputError
 from hil.px4.process import check_build
-from plant_server import wire
-from plant_server.priority import ask_for_real_time
-from plant_server.server import HIL_SENSOR
-from plant_server.transports import Pty
-from plant_server.world import STEP_S
+from plant_server.clocks.priority import ask_for_real_time
+from plant_server.link import wire
+from plant_server.link.server import HIL_SENSOR
+from plant_server.link.transports import Pty
+from plant_server.world.world import STEP_S
 
 PORT_ABSENT_S = 0.4
 UNREAD_S = 0.5  # after this long with nobody reading, output is thrown away, as on USB

@@ -13,9 +13,9 @@ from hil.px4.identity import EMULATOR_MARKS
 from hil.px4.process import Px4Process
 from hil.reference.device import RESET_DELAY_S, Device
 from hil.reference.services import Storage
-from plant_server import wire
-from plant_server.server import HEARTBEAT
-from plant_server.transports import Pty
+from plant_server.link import wire
+from plant_server.link.server import HEARTBEAT
+from plant_server.link.transports import Pty
 from reports.storage import write_atomically
 
 BOOT_TIMEOUT_S = 30.0

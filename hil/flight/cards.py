@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hil.analysis.catalogue import CATALOGUE, ESTIMATES
-from hil.bench import Bench
-from hil.flight.flight import Flight
+from hil.bench.description import Bench
+from hil.flight.handle import Flight
+from hil.judging.catalogue import CATALOGUE, ESTIMATES
 
 OVERHEAD_S = 20.0  # arming, climbing and landing, for the progress bar
 NOT_FOR_CARDS = ("improvement", "baseline_estimate")

@@ -4,7 +4,7 @@ from hil.errors import BenchError, FirmwareError
 from hil.mavlink.client import Client
 from hil.px4 import arming
 from plant_server.faults import Fault, LinkLoss
-from plant_server.plant import LinkLost
+from plant_server.link.plant import LinkLost
 
 SUSPICIOUS_S = 0.2
 PATIENCE_S = 1.0

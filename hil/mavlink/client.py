@@ -8,9 +8,9 @@ from typing import Any
 from pymavlink.dialects.v20 import common as mavlink
 
 from hil.errors import BenchError
-from plant_server import wire
-from plant_server.plant import LinkLost, Plant
-from plant_server.server import HEARTBEAT, Send
+from plant_server.link import wire
+from plant_server.link.plant import LinkLost, Plant
+from plant_server.link.server import HEARTBEAT, Send
 from reports.record import Message
 
 POLL_S = 0.02

@@ -8,7 +8,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.errors import BenchError
 from hil.mavlink.client import Client
-from plant_server import wire
+from plant_server.link import wire
 
 LOG_ENTRY, LOG_DATA = mavlink.MAVLINK_MSG_ID_LOG_ENTRY, mavlink.MAVLINK_MSG_ID_LOG_DATA
 DATA_HEAD = struct.Struct("<IHB")

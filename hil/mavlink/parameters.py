@@ -10,8 +10,8 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.errors import BenchError
 from hil.mavlink.client import Client
-from plant_server import wire
-from plant_server.server import Send
+from plant_server.link import wire
+from plant_server.link.server import Send
 
 Value = int | float
 Parameters = dict[str, Value]
@@ -23,6 +23,7 @@ INT32, REAL32 = mavlink.MAV_PARAM_TYPE_INT32, mavlink.MAV_PARAM_TYPE_REAL32
 VALUE_PAYLOAD = struct.Struct("<4sHH16sB")
 SET_PAYLOAD = struct.Struct("<4sBB16sB")
 BATCH = 8  # requests in flight at once; a board's receive buffer is 600 bytes
+AUTOSAVE_S = 2.5  # PX4 saves 0.3 s after a change, and at most every 2 s; a reboot can beat that
 QUIET_S = 0.25
 LISTING_TIMEOUT_S = 60.0
 MAX_COUNT = 8000  # PX4 has under 3000

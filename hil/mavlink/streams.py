@@ -4,7 +4,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.errors import BenchError
 from hil.mavlink.client import Client
-from plant_server import wire
+from plant_server.link import wire
 
 POSITION = mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED
 POSITION_TARGET = mavlink.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED

@@ -6,8 +6,8 @@ from hil.errors import BenchError
 from hil.mavlink.client import Client
 from hil.mavlink.streams import POSITION
 from hil.px4.versions import Release
-from plant_server import wire
-from plant_server.server import FORCE_DISARM, HEARTBEAT
+from plant_server.link import wire
+from plant_server.link.server import FORCE_DISARM, HEARTBEAT
 
 OFFBOARD, AUTO, AUTO_LAND = 6, 4, 6
 ESTIMATOR_TIMEOUT_S = 30.0

@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hil.bench import Bench
+from hil.bench.description import Bench
 from hil.errors import BenchError, InputError
 from hil.mavlink.parameters import Parameters, Value, differing, from_wire, to_wire
 from hil.px4.versions import Release
-from plant_server.quadrotor import ROTOR_SIGNS
+from plant_server.world.quadrotor import ROTOR_SIGNS
 from reports.record import Override
 
 # Set where the firmware has them. The simulated sensors are level and at the centre, and nobody holds a transmitter.

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
+from hil.bench.textfile import parse_number, read_text, split_rows
 from hil.errors import InputError
 from hil.mavlink.parameters import REAL32, Parameters, Value, from_wire, to_wire
-from hil.textfile import parse_number, read_text, split_rows
 
 NAME = re.compile(r"[A-Z][A-Z0-9_]{1,15}")
 ARDUPILOT_ONLY = re.compile(r"(ATC|AHRS|INS|EK[23]|PSC|WPNAV|COMPASS|ARMING|SYSID|ACRO|BRD|SERIAL\d|SR\d)_")

@@ -11,8 +11,8 @@ from hil.reference.logger import Logger
 from hil.reference.pilot import DISARMED_OUTPUT, Pilot
 from hil.reference.services import LogService, ParameterService, Reply, Storage
 from hil.reference.telemetry import Telemetry
-from plant_server import wire
-from plant_server.server import ACTUATORS, FORCE_DISARM, HEARTBEAT, HIL_SENSOR, POSE
+from plant_server.link import wire
+from plant_server.link.server import ACTUATORS, FORCE_DISARM, HEARTBEAT, HIL_SENSOR, POSE
 
 VERSION = 0x010D02FF  # it speaks as PX4 v1.13.2 does
 SIX_FLOATS = struct.Struct("<6f")

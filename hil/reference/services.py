@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from hil.mavlink.logs import DATA_HEAD, LOG_DATA, PACKET_BYTES
 from hil.mavlink.parameters import PARAM_VALUE, SET_PAYLOAD, VALUE_PAYLOAD, Parameters, from_wire, to_wire
 from hil.reference.defaults import DEFAULTS, LISTED_ONLY_IN_HITL
-from plant_server import wire
+from plant_server.link import wire
 
 Reply = tuple[int, bytes]
 AUTOSAVE_DELAY_S, AUTOSAVE_PERIOD_S = 0.3, 2.0

@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from hil.analysis.recovery import FORCE_M_S2, TORQUE_NORMALISED
 from hil.mavlink import streams
 from hil.reference.pilot import Pilot
 from hil.reference.services import Reply
+from plant_server.link.server import HEARTBEAT
 from plant_server.rotation import to_euler
-from plant_server.server import HEARTBEAT
 
 EULER = mavlink.MAVLINK_MSG_ID_ATTITUDE
 # What a board's USB link sends unasked. The position controller's setpoint is not among it.
@@ -81,7 +80,5 @@ class Telemetry:
         """The two take turns, since PX4 has one topic for all debug vectors."""
         self._torque_turn = not self._torque_turn
         outer, inner = self._pilot.position_loop, self._pilot.attitude_loop
-        name, vector = (
-            (TORQUE_NORMALISED, inner.estimate) if self._torque_turn else (FORCE_M_S2, outer.estimate_ned_m_s2)
-        )
+        name, vector = ("ESO_T_OUT", inner.estimate) if self._torque_turn else ("ESO_F_ACC", outer.estimate_ned_m_s2)
         return struct.pack("<Q3f10s", time_ms * 1000, *vector, name.encode()) if self._publishing else None

@@ -10,11 +10,11 @@ from typing import Any
 
 import pytest
 
-from hil.cores import cores
 from hil.errors import BenchError, InputError
+from hil.host.cores import cores
 from hil.run.settings import Settings
 from hil.run.terminal import forgiving_console
-from reports.console import print_run
+from reports.run.console import print_run
 
 SUITES = {"hover": ["test_flight.test_hover"], "stress": ["test_flight.test_stress"]}
 SUITES["all"] = SUITES["hover"] + SUITES["stress"]

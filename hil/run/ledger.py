@@ -5,21 +5,18 @@ import itertools
 import os
 import platform
 import time
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from hil.bench_file import dump_bench
+from hil.bench.file import dump_bench
 from hil.errors import InputError
-from hil.run import coverage
-from hil.run.pairing import paired
+from hil.judging import coverage
+from hil.judging.run import Account, judge_run
 from hil.run.settings import BENCH_COPY, PARAMS_COPY, Settings
-from reports.record import Flight, Run, Target, Verdict, worst
+from reports.record import Run, Target, Verdict
 from reports.storage import RECORD_NAME, save_run
-
-UNFINISHED = "The run did not finish."
 
 
 def make_folder(out: Path | None) -> Path:
@@ -45,11 +42,7 @@ def make_folder(out: Path | None) -> Path:
 class Ledger:
     def __init__(self, settings: Settings, out: Path | None, arguments: Sequence[str] = ()) -> None:
         self.settings = settings
-        self.flights: dict[str, Flight] = {}
-        self.planned: list[str] = []
-        self.deselected: list[str] = []
-        self.troubles: list[str] = []  # each makes the run INVALID
-        self.failures: list[str] = []  # of a test's own assertions
+        self.account = Account()
         self.folder = make_folder(out)
         self._started_s = time.monotonic()
         address = settings.targets[0]
@@ -67,7 +60,7 @@ class Ledger:
             target=Target(kind=address.kind, address=str(address)),
             options=settings.model_dump(mode="json", exclude={"bench", "targets", "watch_port"}),
             bench=settings.bench.model_dump(mode="json"),
-            warnings=coverage.extrapolated(settings),
+            warnings=coverage.extrapolated(settings.bench),
         )
         # Whoever flies it again must confirm the propellers again.
         bench = settings.bench.model_copy(
@@ -101,39 +94,9 @@ class Ledger:
         self.run.warnings = list(dict.fromkeys([*self.run.warnings, *warnings]))
 
     def save(self, *, finished: bool) -> Run:
-        save_run(self.judge(finished=finished), self.folder)
-        return self.run
+        save_run(run := self.judge(finished=finished), self.folder)
+        return run
 
     def judge(self, *, finished: bool) -> Run:
-        """Until it is finished, the record can never say PASS."""
-        run, order = self.run, {name: index for index, name in enumerate(self.planned)}
-        flights = sorted(
-            self.flights.values(), key=lambda f: (f.duty is None, f.duty, order.get(f.name, len(order)), f.name)
-        )
-        run.flights = paired(flights, self.settings.bench)
-        troubles = list(dict.fromkeys(self.troubles))
-        unflown = [name for name in self.planned if name not in self.flights]
-        if not finished:
-            troubles.append(UNFINISHED)
-        elif not troubles and not any(flight.ending == "bench" for flight in flights) and (unflown or not flights):
-            troubles.append(f"These flights were not flown: {', '.join(unflown)}." if unflown else "Nothing was flown.")
-
-        names_by_reason = defaultdict(list)
-        for flight in sorted(run.flights, key=lambda flight: flight.verdict is not Verdict.FAIL):
-            for reason in flight.reasons:
-                names_by_reason[reason].append(flight.name)
-        from_flights = [
-            f"{', '.join(names)}: {reason}" for reason, names in names_by_reason.items() if reason not in troubles
-        ]
-        run.reasons = [*self.failures, *from_flights, *troubles]
-        run.verdict = worst(
-            [
-                *(f.verdict for f in run.flights),
-                Verdict.FAIL if self.failures else None,
-                Verdict.INVALID if troubles else None,
-            ]
-        )
-        gaps = coverage.shortfalls(self.settings, run, self.deselected)
-        run.complete, run.not_covered = finished and not gaps and not unflown, gaps + coverage.overridden(run)
-        run.duration_s = round(time.monotonic() - self._started_s, 1)
-        return run
+        self.run.duration_s = round(time.monotonic() - self._started_s, 1)
+        return judge_run(self.run, self.account, self.settings.bench, finished=finished)

@@ -6,8 +6,8 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 from rich.text import Text
 
 from hil.run.terminal import forgiving_console
-from reports.console import verdict_text
 from reports.record import Verdict
+from reports.run.console import verdict_text
 
 
 class ProgressBars:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from hil.analysis.catalogue import complaint
-from hil.bench import Bench
+from hil.bench.description import Bench
 from hil.errors import BenchError
-from hil.flight.flight import Flight as LiveFlight
-from hil.run.pairing import improvement
-from reports.record import Flight, Measurement, Verdict
+from hil.flight.handle import Flight
+from hil.judging.catalogue import complaint
+from hil.judging.pairing import improvement
+from reports.record import FlightRecord, Measurement, Verdict
 from reports.storage import Series, unpack_series
 
 
@@ -39,7 +39,7 @@ def outcome_of(error: BaseException | None, *, skipped: bool) -> tuple[str, str,
 
 
 class FlightResult:
-    def __init__(self, record: Flight, bench: Bench, read_file: Callable[[str], bytes]) -> None:
+    def __init__(self, record: FlightRecord, bench: Bench, read_file: Callable[[str], bytes]) -> None:
         self.record = record
         self._bench, self._read_file = bench, read_file
 
@@ -100,5 +100,5 @@ class Fly(Protocol):
     """The type of the `fly` fixture."""
 
     def __call__(
-        self, card: Callable[[LiveFlight], None], *, name: str | None = None, observers: bool = True, **limits: float
+        self, card: Callable[[Flight], None], *, name: str | None = None, observers: bool = True, **limits: float
     ) -> FlightResult: ...

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
-from hil.analysis.recovery import FEEDBACK_FROM_S, FORCE_SWITCH
-from hil.bench import Bench
-from hil.bench_file import load_bench
+from hil.bench.description import Bench
+from hil.bench.file import load_bench
+from hil.bench.textfile import parse_number
 from hil.errors import InputError
 from hil.px4.parameter_file import parse_assignment, read_parameter_file, refuse_other_autopilot
 from hil.px4.process import check_build
+from hil.signals.recovery import FEEDBACK_FROM_S, FORCE_SWITCH
 from hil.targets.address import Address, parse_address
-from hil.textfile import parse_number
 
 BENCH_COPY, PARAMS_COPY = "bench.toml", "tuning.params"  # in the run's folder, for flying it again
 MAX_REPEAT, MAX_RETRIES = 1000, 5

@@ -6,22 +6,22 @@ import time
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from hil.errors import BenchError, InputError
 from hil.flight.cards import Card, hover_name, standard_hover
-from hil.flight.flight import Flight
-from hil.flight.rig import Rig
-from hil.flight.sortie import Sortie, blank_record
+from hil.flight.handle import Flight
+from hil.flight.runner import CardRunner, blank_record
+from hil.judging.flight import ended
 from hil.px4.configuration import finite
 from hil.px4.gains import check_observer_gains
+from hil.run.keeper import Keeper
 from hil.run.result import CannotJudge, FlightResult
 from hil.run.settings import Settings
 from hil.targets.factory import make_target
+from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import ask_on_terminal
 from reports import record
 
-Call = Callable[..., Any]
 PROGRESS_PERIOD_S = 0.25
 CHUNK_BYTES = 4 << 20
 SLOWEST_LOCKSTEP = 2.0  # wall time over simulated time
@@ -33,9 +33,9 @@ class Stopped(Exception):
 
 
 class Worker:
-    def __init__(self, settings: Settings, call: Call) -> None:
-        self.settings, self._call = settings, call
-        self._rig: Rig | None = None
+    def __init__(self, settings: Settings, keeper: Keeper) -> None:
+        self.settings, self._keeper = settings, keeper
+        self._prepared: PreparedTarget | None = None
         self._reported_s = 0.0
         self._identified = False
 
@@ -48,7 +48,7 @@ class Worker:
         }
 
     def plan(self, flights: list[str], deselected: list[str], *, wanted: bool) -> None:
-        self._call("plan", flights, deselected, wanted)
+        self._keeper.plan(flights, deselected, wanted)
 
     @staticmethod
     def file_name(name: str) -> str:
@@ -81,30 +81,29 @@ class Worker:
         """Fly a card, unless some worker already has."""
         blank, deadline_s = blank_record(card), time.monotonic() + self.timeout_s(1)
         while True:
-            answer, text = self._call("claim", blank.model_dump_json())
-            if answer == "flown":
-                flight = record.Flight.model_validate_json(text)
+            answer, flight, reason = self._keeper.claim(blank)
+            if flight:
                 break
             if answer == "yours":
                 flight = self._fly_claimed(card, blank)
                 break
             if answer == "stopped":
                 self.close()
-                raise CannotJudge(f"{card.name} was not flown. {text}")
+                raise CannotJudge(f"{card.name} was not flown. {reason}")
             if time.monotonic() > deadline_s:
                 raise BenchError(f"Another worker has been flying {card.name} for too long.")
             time.sleep(0.1)
-        return FlightResult(flight, self.settings.bench, lambda name: self._call("read", name))
+        return FlightResult(flight, self.settings.bench, self._keeper.read)
 
     def close(self) -> None:
-        if self._rig:
-            rig, self._rig = self._rig, None
+        if self._prepared:
+            prepared, self._prepared = self._prepared, None
             try:
-                self._call("closed", rig.close(), None)
+                self._keeper.closed(prepared.close(), None)
             except BenchError as error:
-                self._call("closed", [], str(error))
+                self._keeper.closed([], str(error))
 
-    def _fly_claimed(self, card: Card, flight: record.Flight) -> record.Flight:
+    def _fly_claimed(self, card: Card, flight: record.FlightRecord) -> record.FlightRecord:
         attempts: list[record.Attempt] = []
         stop_reason = None
         try:
@@ -115,83 +114,85 @@ class Worker:
                 attempts.append(record.Attempt(reasons=flight.reasons))
         except BaseException as error:
             if isinstance(error, InputError):
-                self._call("refuse", str(error))
+                self._keeper.refuse(str(error))
             elif isinstance(error, KeyboardInterrupt):
                 stop_reason = "The run was interrupted."
             ours = isinstance(error, InputError | Stopped)
             reason = stop_reason or (
                 str(error) if ours else f"The flight was cut off by {type(error).__name__}: {error}"
             )
-            flight = blank_record(card)
-            flight.ending, flight.incidents, flight.reasons = "bench", [reason], [reason]
+            flight = ended(blank_record(card), "bench", reason)
             if not ours:
                 raise
         finally:
             flight.attempts = attempts
-            self._call("flown", flight.model_dump_json(), stop_reason)
+            self._keeper.flown(flight, stop_reason)
         return flight
 
     @staticmethod
-    def _worth_retrying(flight: record.Flight) -> bool:
+    def _worth_retrying(flight: record.FlightRecord) -> bool:
         """Only what the bench spoiled. A failed negative control would fail again, and must not be rolled away."""
         control = flight.measurements.get("baseline_estimate")
         unsound = flight.ending != "bench" and control is not None and control.value is not None
         return flight.verdict is record.Verdict.INVALID and not unsound
 
-    def _attempt(self, card: Card) -> tuple[record.Flight, str | None]:
-        rig = self._open_rig()
+    def _attempt(self, card: Card) -> tuple[record.FlightRecord, str | None]:
+        prepared = self._open_prepared()
 
         def progress(phase: str, share: float) -> None:
-            if rig.parameters and not self._identified:
+            if prepared.parameters and not self._identified:
                 self._identified = True
-                self._call("identified", describe(rig).model_dump_json())
+                self._keeper.identified(describe(prepared))
             if (now_s := time.monotonic()) - self._reported_s > PROGRESS_PERIOD_S:
                 self._reported_s = now_s
-                if reason := self._call("progress", card.name, phase, share):
+                if reason := self._keeper.progress(card.name, phase, share):
                     raise Stopped(reason)
 
         with tempfile.TemporaryDirectory(prefix="hil-flight-") as folder:
-            sortie = Sortie(rig, card, Path(folder), progress)
-            flight = sortie.fly()
+            runner = CardRunner(prepared, card, Path(folder), progress)
+            flight = runner.fly()
             if not self._identified:
-                self._call("identified", describe(rig).model_dump_json())
-            flight.board = rig.identity.uid if rig.identity and len(self.settings.targets) > 1 else None
+                self._keeper.identified(describe(prepared))
+            flight.board = prepared.identity.uid if prepared.identity and len(self.settings.targets) > 1 else None
             for name in filter(None, (flight.series, flight.log)):
                 with (Path(folder) / name).open("rb") as file:
                     while data := file.read(CHUNK_BYTES):
-                        self._call("write", name, file.tell() - len(data), data)
-        return flight, sortie.stop_reason
+                        self._keeper.write(name, file.tell() - len(data), data)
+        return flight, runner.stop_reason
 
-    def _open_rig(self) -> Rig:
-        if self._rig is None:
-            settings, index = self.settings, self._call("target")
+    def _open_prepared(self) -> PreparedTarget:
+        if self._prepared is None:
+            settings, index = self.settings, self._keeper.target()
             if index is None:
                 raise Stopped("No board was free for it.")
             target = make_target(settings.targets[index], settings.bench, self._confirm_props_off)
-            self._rig = Rig(
+            self._prepared = PreparedTarget(
                 target, settings.bench, settings.from_file, settings.from_options, watch_port=settings.watch_port
             )
-        return self._rig
+        return self._prepared
 
     def _confirm_props_off(self, warning: str) -> bool:
-        self._call("pause_bars")
+        self._keeper.pause_bars()
         return ask_on_terminal(warning)
 
 
-def describe(rig: Rig) -> record.Run:
-    """What a rig knows of its controller, in the record's own form."""
-    address, identity = rig.target.address, rig.identity
-    target = record.Target(kind=address.kind, address=str(address), binary_sha256=rig.target.binary_sha256)
+def describe(prepared: PreparedTarget) -> record.Run:
+    """What a prepared target knows of its controller, in the record's own form."""
+    address, identity = prepared.target.address, prepared.identity
+    target = record.Target(kind=address.kind, address=str(address), binary_sha256=prepared.target.binary_sha256)
     if identity:
         target.firmware_version, target.git_hash, target.uid = identity.version_text, identity.git_hash, identity.uid
         target.board, target.hardware, target.emulator = identity.board, identity.hardware, identity.emulator
-    checks = check_observer_gains(rig.parameters)
+    checks = check_observer_gains(prepared.parameters)
     return record.Run(
         verdict=record.Verdict.INVALID,
         target=target,
-        parameters={name: finite(value) for name, value in rig.parameters.items()},
-        overrides=rig.configuration.overrides,
-        tuning=rig.configuration.tuning,
-        warnings=[*rig.configuration.warnings, *(warning for check in checks.values() for warning in check.warnings)],
+        parameters={name: finite(value) for name, value in prepared.parameters.items()},
+        overrides=prepared.configuration.overrides,
+        tuning=prepared.configuration.tuning,
+        warnings=[
+            *prepared.configuration.warnings,
+            *(warning for check in checks.values() for warning in check.warnings),
+        ],
         gain_checks={kind: check.figures for kind, check in checks.items()},
     )

@@ -9,7 +9,7 @@ import numpy as np
 from hil.study.cases import Case
 from hil.study.findings import judge
 from hil.study.scenario import STEP_S, Scenario
-from reports.study import ErrorTrace
+from reports.study.page import ErrorTrace
 
 
 def summary(cases: Sequence[Case], scenario: Scenario, seed: int) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from hil.bench import Bench
+from hil.bench.description import Bench
 from hil.targets.address import Address
 from hil.targets.reference import ReferenceTarget
 from hil.targets.serial import SerialTarget, ask_on_terminal

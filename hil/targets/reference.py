@@ -8,9 +8,9 @@ from hil.reference.device import Device
 from hil.reference.services import Storage
 from hil.targets.address import Address
 from hil.targets.target import Target
-from plant_server.lockstep import LockstepPlant
-from plant_server.server import Setup
-from plant_server.world import STEP_S
+from plant_server.clocks.lockstep import LockstepPlant
+from plant_server.link.server import Setup
+from plant_server.world.world import STEP_S
 
 
 class MemoryLink:

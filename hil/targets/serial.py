@@ -6,24 +6,24 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
-from hil.bench import Bench
+from hil.bench.description import Bench
 from hil.board import ports
 from hil.board.backup import Backup
 from hil.board.custody import restore
 from hil.errors import BenchError, InputError
+from hil.host.stops import uninterrupted
 from hil.mavlink import parameters, streams
 from hil.mavlink.client import Client
 from hil.px4.arming import force_disarm
 from hil.px4.configuration import FOR_A_BOARD, FOR_A_UART
 from hil.px4.identity import Identity, identify
 from hil.px4.versions import release_of
-from hil.stops import uninterrupted
 from hil.targets.address import Address
 from hil.targets.target import Target, ask_to_reboot
-from plant_server.plant import LinkLost
-from plant_server.realtime import RealtimePlant
-from plant_server.server import Setup
-from plant_server.world import STEP_S
+from plant_server.clocks.realtime import RealtimePlant
+from plant_server.link.plant import LinkLost
+from plant_server.link.server import Setup
+from plant_server.world.world import STEP_S
 
 FIRST_ANSWER_S = 6.0  # v1.13 looks at its USB port once a second, and must then start MAVLink on it
 PORT_RETURN_S = 5.0
@@ -76,7 +76,7 @@ class SerialTarget(Target):
         if client.armed and not client.in_hitl:
             raise BenchError("The board is armed and not in HITL mode, so its motors are live. Disarm it first.")
         if backup := Backup.pending(identity):
-            client, notes = restore(self, client, backup)
+            client, notes = restore(client, backup, self.reboot)
             self.notes += [
                 f"An earlier run had left the board changed, and it was restored from {backup.taken}.",
                 *notes,
@@ -136,7 +136,7 @@ class SerialTarget(Target):
             client = self._open(port_timeout_s=2.0, answer_timeout_s=FIRST_ANSWER_S)
             if identify(client).uid != backup.uid:
                 raise BenchError("another board is on the port now")
-            self.notes += restore(self, client, backup)[1]
+            self.notes += restore(client, backup, self.reboot)[1]
         except (BenchError, LinkLost, InputError) as error:
             cause = str(error).partition(". ")[0].rstrip(".")
             raise BenchError(

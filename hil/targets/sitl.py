@@ -7,16 +7,16 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from hil.cores import one_core
 from hil.errors import BenchError
+from hil.host.cores import one_core
 from hil.mavlink.client import Client
 from hil.px4.process import Px4Process, check_build
 from hil.targets.address import Address
 from hil.targets.target import LOG_CLOSING_S, Target
-from plant_server.lockstep import LockstepPlant
-from plant_server.plant import LinkLost
-from plant_server.server import Setup
-from plant_server.transports import Px4LockstepLink
+from plant_server.clocks.lockstep import LockstepPlant
+from plant_server.link.plant import LinkLost
+from plant_server.link.server import Setup
+from plant_server.link.transports import Px4LockstepLink
 
 START_TIMEOUT_S = 30.0
 

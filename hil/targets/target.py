@@ -11,10 +11,9 @@ from hil.mavlink import logs, parameters
 from hil.mavlink.client import Client
 from hil.px4.identity import Identity
 from hil.targets.address import Address
-from plant_server.plant import LinkLost, Plant
-from plant_server.server import Setup
+from plant_server.link.plant import LinkLost, Plant
+from plant_server.link.server import Setup
 
-AUTOSAVE_S = 2.5  # PX4 saves 0.3 s after a change, and at most every 2 s; a reboot can beat that
 LOG_CLOSING_S = 2.5
 
 
@@ -48,7 +47,7 @@ class Target(ABC):
     def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
         if changes := parameters.differing(values, parameters.read(client, values)):
             parameters.write(client, changes)
-            client.pause(AUTOSAVE_S)
+            client.pause(parameters.AUTOSAVE_S)
         return self.reboot(client)
 
     def needed_parameters(self) -> parameters.Parameters:

@@ -11,11 +11,11 @@ from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.bench_file import load_bench
+from hil.bench.file import load_bench
 from hil.board.backup import Backup
 from hil.cli import main
+from hil.host.state import state_folder
 from hil.px4.identity import Identity
-from hil.state import state_folder
 from reports.record import FORMAT
 from reports.storage import MAX_RECORD_BYTES, RecordError, load_run, load_series
 

@@ -11,14 +11,14 @@ from unittest.mock import patch
 import numpy as np
 from pyulog import ULog
 
-from hil.analysis.ulog import sources
-from hil.bench import Bench
-from hil.flight import sortie
+from hil.bench.description import Bench
+from hil.flight import runner
 from hil.flight.cards import standard_hover
-from hil.flight.rig import Rig
 from hil.mavlink import streams
+from hil.signals.ulog import sources
 from hil.targets.address import parse_address
 from hil.targets.factory import make_target
+from hil.targets.prepared import PreparedTarget
 
 PLAN = {"flight.calm_before_s": 12, "flight.wind_s": 20, "flight.calm_after_s": 1}
 LOG_PERIOD_US = 50_000
@@ -41,11 +41,13 @@ def record(build, name, baseline):
     bench = Bench().changed(PLAN)
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(Rig(make_target(parse_address(f"sitl:{build}"), bench), bench)) as rig,
-        patch.object(sortie, "from_telemetry", wraps=sortie.from_telemetry) as telemetry,
-        patch.object(sortie, "Measurer", wraps=sortie.Measurer) as measurer,
+        closing(PreparedTarget(make_target(parse_address(f"sitl:{build}"), bench), bench)) as prepared,
+        patch.object(runner, "from_telemetry", wraps=runner.from_telemetry) as telemetry,
+        patch.object(runner, "Measurer", wraps=runner.Measurer) as measurer,
     ):
-        sortie.Sortie(rig, standard_hover(bench, 50, 1, baseline=baseline), Path(folder), lambda *_: None).fly()
+        runner.CardRunner(
+            prepared, standard_hover(bench, 50, 1, baseline=baseline), Path(folder), lambda *_: None
+        ).fly()
         (packets,), (evidence,) = telemetry.call_args.args, measurer.call_args.args
         truth = dataclasses.asdict(evidence.truth)
         arrays = {key: truth[key].astype(np.float32) for key in ("force_ned_n", "torque_frd_n_m", "motor_commands")}

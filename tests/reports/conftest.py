@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from hil.cli import main
-from reports.record import Flight, Measurement, Run, Target, Verdict
+from reports.record import FlightRecord, Measurement, Run, Target, Verdict
 from reports.storage import pack_series, save_run
 
 START = datetime(2025, 3, 1, 2, tzinfo=UTC)
@@ -31,7 +31,7 @@ class Make:
             "measurements": {"position_error_mean": Measurement(value=mean, unit="m", limit=0.04, verdict=verdict)},
             "windows_s": {"hover": (10.0, 50.0), "wind": (20.0, 40.0)},
         }
-        return Flight(name=name, **defaults | fields)
+        return FlightRecord(name=name, **defaults | fields)
 
     def run(self, *flights, night=0, **fields):
         defaults = {

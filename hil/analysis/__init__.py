@@ -1,1 +1,0 @@
-"""From signals to measurements. The same code serves a flight on the bench and a flight log."""

@@ -1,0 +1,1 @@
+"""The bench description, and the readers of the files that give it."""

@@ -1,0 +1,128 @@
+"""Reads and writes bench files, and reads the hot-wire table that one may name."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from hil.bench.description import Bench
+from hil.bench.textfile import parse_number, read_text, split_rows
+from hil.errors import InputError
+
+HOT_WIRE_HEADINGS = {"duty": "duty|pwm", "variance_m2_s2": "var", "mean_m_s": "mean|speed|velocity|wind"}
+
+
+def load_bench(path: Path | None) -> Bench:
+    if path is None:
+        return Bench()
+    try:
+        data = _lower_keys(tomllib.loads(read_text(path, "bench file")), path)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. docs/bench.md has an example.") from error
+    if type(data.get("format")) is int and data["format"] > Bench().format:
+        raise InputError(f"{path} has format {data['format']}, which is newer than this harness. Upgrade the harness.")
+    tunnel = data.get("tunnel")
+    if isinstance(tunnel, dict) and isinstance(tunnel.get("hot_wire"), str):
+        tunnel["hot_wire"] = read_hot_wire(path.parent / tunnel["hot_wire"].replace("\0", ""))
+    try:
+        # As JSON, so that strictness refuses `true` or "1.5" for a number and still takes an array for a tuple.
+        return Bench.model_validate_json(json.dumps(data, default=str), strict=True)
+    except ValidationError as error:
+        problems = dict(reversed([_explain(detail) for detail in error.errors()]))
+        raise InputError(f"{path}: " + " ".join(reversed(list(problems.values())[-5:]))) from error
+
+
+def dump_bench(bench: Bench) -> str:
+    """The whole description as a bench file."""
+
+    def toml(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + " }"
+        return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
+
+    data = bench.model_dump(mode="json")
+    lines = [f"format = {data.pop('format')}"]
+    for section, keys in data.items():
+        lines += ["", f"[{section}]", *(f"{key} = {toml(value)}" for key, value in keys.items())]
+    return "\n".join(lines) + "\n"
+
+
+def read_hot_wire(path: Path) -> list[dict[str, float]]:
+    """Rows of duty (%), mean speed (m/s) and variance (m²/s²), found by their headings or else in that order."""
+    columns = {"duty": 0, "mean_m_s": 1, "variance_m2_s2": 2}
+    width, rows = 3, list[dict[str, float]]()
+    for line, cells in split_rows(read_text(path, "hot-wire table")):
+        numbers = [parse_number(cell.removesuffix("%").strip()) for cell in cells]
+        if not rows and all(number is None for number in numbers):
+            if len(cells) >= 3:  # anything narrower is a title
+                columns, width = _hot_wire_columns(cells, f"{path}, line {line}"), len(cells)
+            continue
+        row = {name: value for name, at in columns.items() if at < len(cells) and (value := numbers[at]) is not None}
+        if len(row) < 3 or len(cells) > width:
+            raise InputError(
+                f"{path}, line {line}: expected a number each for duty (%), mean speed (m/s) and variance (m²/s²), "
+                f"and found {' | '.join(cells)[:80]!r}. Correct or delete that line."
+            )
+        if row["duty"] or row["mean_m_s"]:  # still air at zero duty is implied
+            rows.append(row)
+    if not rows:
+        raise InputError(f"{path} has no rows of duty (%), mean speed (m/s) and variance (m²/s²).")
+    if max(row["duty"] for row in rows) <= 1:
+        raise InputError(f"{path} has no duty above 1. Give duties in percent, such as 30 and not 0.3.")
+    return sorted(rows, key=lambda row: row["duty"])
+
+
+def _hot_wire_columns(headings: list[str], where: str) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for name, pattern in HOT_WIRE_HEADINGS.items():
+        found = [
+            at for at, cell in enumerate(headings) if re.search(pattern, cell, re.I) and at not in columns.values()
+        ]
+        if len(found) != 1:
+            raise InputError(f"{where}: name one column each 'duty', 'mean' and 'variance'; they are {headings}.")
+        columns[name] = found[0]
+    return columns
+
+
+def _lower_keys(value: Any, path: Path) -> Any:
+    if isinstance(value, dict):
+        lowered = {key.strip().lower(): _lower_keys(item, path) for key, item in value.items()}
+        if len(lowered) < len(value):
+            raise InputError(f"{path} has a key twice, in different letter case, among {list(value)}. Delete one.")
+        return lowered
+    return [_lower_keys(item, path) for item in value] if isinstance(value, list) else value
+
+
+def known_keys(model: type[BaseModel] = Bench, prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        if isinstance(field.default, BaseModel):
+            yield from known_keys(type(field.default), f"{name}.")
+
+
+def _explain(detail: ErrorDetails) -> tuple[str, str]:
+    """The key that an error is about, and a sentence on it."""
+    key, keys = ".".join(map(str, detail["loc"][:2])), list(known_keys())
+    if detail["type"] == "extra_forbidden" and len(detail["loc"]) <= 2:
+        leaf = str(detail["loc"][-1])
+
+        def likeness(other: str) -> float:
+            return sum(
+                difflib.SequenceMatcher(None, a[:80], b).ratio()
+                for a, b in ((key, other), (leaf, other.split(".")[-1]))
+            )
+
+        return key, f"Unknown key {key[:80]}; the nearest known one is {max(keys, key=likeness)}."
+    message = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if detail["type"] == "value_error":
+        return key, f"In [{key}], {message}." if key else f"{message}."
+    inner = "".join(
+        f"[{part}]" for part in detail["loc"][2:] if "[" not in str(part) and "constrained" not in str(part)
+    )
+    return key, f"{key}{inner} cannot be {repr(detail['input'])[:60]}: {message}."

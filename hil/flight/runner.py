@@ -1,0 +1,168 @@
+"""Flies one card on a prepared target, whatever goes wrong, and leaves its record and files."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+
+from hil.errors import BenchError, FirmwareError
+from hil.flight.cards import Card
+from hil.flight.handle import Flight
+from hil.flight.watchdog import ControllerDied, Crash, Watchdog
+from hil.judging.flight import concluded, ended, measured, timed
+from hil.mavlink import streams
+from hil.mavlink.client import Client
+from hil.measuring.evidence import Evidence
+from hil.measuring.measure import Measurer
+from hil.px4.arming import force_disarm
+from hil.signals.signals import Signal
+from hil.signals.telemetry import from_telemetry
+from hil.targets.prepared import PreparedTarget
+from plant_server.link import wire
+from plant_server.link.plant import LinkLost
+from plant_server.link.server import OpenRelay
+from reports import record
+from reports.storage import pack_series
+
+Progress = Callable[[str, float], None]  # a phase, and the share that is done
+TUMBLE_S = 2.0  # before a baseline's crash its controller saturates, and the recovery does not hold
+
+
+def blank_record(card: Card) -> record.FlightRecord:
+    duty = int(card.duty) if card.duty is not None and card.duty == int(card.duty) else card.duty
+    return record.FlightRecord(
+        name=card.name, duty=duty, baseline=card.baseline, seed=card.seed, verdict=record.Verdict.INVALID
+    )
+
+
+class CardRunner:
+    def __init__(self, prepared: PreparedTarget, card: Card, folder: Path | None, progress: Progress) -> None:
+        """With no folder, neither the log nor the time series is kept."""
+        self._prepared, self._card, self._folder, self._progress = prepared, card, folder, progress
+        self.record = blank_record(card)
+        self.stop_reason: str | None = None  # why no later flight, or retry, can be trusted to do better
+        self._controller_died = False
+        self._end_s = 0.0
+
+    def fly(self) -> record.FlightRecord:
+        """Raises InputError before anything has changed, and otherwise only what the card itself raises."""
+        prepared, card = self._prepared, self._card
+        try:
+            self._progress("starting", 0.0)
+            client = prepared.start(
+                seed=card.seed, baseline=card.baseline, on_poll=lambda: self._progress("starting", 0.0)
+            )
+            if card.baseline and not prepared.configuration.switches:
+                self._end(
+                    "bench", "A baseline cannot be flown: this firmware has none of the bench file's observer.switches."
+                )
+            else:
+                self._fly(client)
+        except (BenchError, LinkLost) as error:
+            self._break(error)
+        finally:
+            prepared.target.disconnect()
+        return concluded(self.record)
+
+    def _fly(self, client: Client) -> None:
+        prepared, card = self._prepared, self._card
+        streams.set_streams(client, watched=prepared.watch_port is not None)
+        if prepared.watch_port:
+            client.plant.order(OpenRelay(prepared.watch_port, commands=False))
+        prepared.target.mark_logs(client)
+        watchdog = Watchdog(client)
+        flight, start_s = Flight(client, prepared.bench, prepared.release, watchdog), client.time_s
+        client.on_poll = lambda: self._progress(flight.phase, min((client.time_s - start_s) / card.expected_s, 0.99))
+        with ExitStack() as stack:
+            packets = {message_id: stack.enter_context(client.listen(message_id)) for message_id in streams.RECORDED}
+            try:
+                card.fly(flight)
+                flight.land()
+            except FirmwareError as error:
+                self._end("crashed" if isinstance(error, Crash) else "firmware", str(error))
+                self._controller_died = isinstance(error, ControllerDied)
+            except LinkLost as error:
+                if watchdog.sound_until_s and self._came_back_rebooted(watchdog):
+                    self._end("firmware", "The controller rebooted in flight, unasked.")
+                    self._controller_died = True
+                else:
+                    self._break(error)
+            except BenchError as error:
+                self._break(error)
+        self._end_s = watchdog.sound_until_s if self._controller_died else client.time_s
+        client.on_poll = lambda: None
+        self.record.events, self.record.messages = flight.events, list(client.messages)
+        if "armed" in flight.windows_s(self._end_s):
+            self._judge(client, flight, packets, self._fetch_log(client))
+
+    def _came_back_rebooted(self, watchdog: Watchdog) -> bool:
+        try:
+            client = self._prepared.target.reconnect()
+            return client is not None and watchdog.has_rebooted(client)
+        except (BenchError, LinkLost):
+            return False
+
+    def _fetch_log(self, client: Client) -> Path | str:
+        if self._folder is None:
+            return "none was asked for"
+        path = self._folder / f"{self._card.name}.ulg"
+        if self.record.ending == "bench" or self._prepared.target.client is not client:
+            return "the link was lost"
+        try:
+            with suppress(BenchError):
+                if client.plant.status.armed:
+                    force_disarm(client)
+            self._prepared.target.fetch_log(client, path, lambda share: self._progress("fetching the log", share))
+        except (BenchError, LinkLost) as error:
+            path.unlink(missing_ok=True)
+            if isinstance(error, LinkLost):  # the flight stands, but the controller may have died at its end
+                self.stop_reason = self._prepared.target.explain(error)
+            self.record.warnings.append(f"There is no log: {error}.")
+            return str(error)
+        self.record.log = path.name
+        return path
+
+    def _judge(self, client: Client, flight: Flight, packets: dict[int, list[wire.Packet]], log: Path | str) -> None:
+        prepared, card, truth = self._prepared, self._card, client.plant.truth()
+        end_s = min(self._end_s, float(truth.time_s[-1]))
+        windows_s = flight.windows_s(end_s)
+        if "armed" not in windows_s:
+            return
+        ending = self.record.ending
+        result = timed(self.record, truth, windows_s["armed"], client.plant.lateness_s, prepared.bench.timing)
+        if result.ending != ending and self._controller_died:  # that may be its own fault, so it is never retried
+            self.stop_reason = result.incidents[0]
+        if card.baseline and result.ending == "crashed":
+            windows_s.pop("steady", None)
+            if steady := flight.windows_s(end_s - TUMBLE_S).get("steady"):
+                windows_s["steady"] = steady
+        result.windows_s = {
+            name: (round(start_s, 3), round(stop_s, 3)) for name, (start_s, stop_s) in windows_s.items()
+        }
+        times_s, points = zip(*flight.setpoints, (client.time_s + 1, flight.setpoints[-1][1]), strict=True)
+        setpoint = Signal.ordered(np.array(times_s), np.array(points))
+        evidence = Evidence(
+            prepared.bench,
+            prepared.release,
+            prepared.parameters,
+            card.baseline,
+            truth,
+            setpoint,
+            windows_s,
+            *from_telemetry(packets),
+            log,
+        )
+        with np.errstate(all="ignore"):  # a diverging controller sends inf and NaN, which `covering` deals with
+            measurer = Measurer(evidence)
+            result = self.record = measured(result, card.limits, measurer, died=self._controller_died)
+            if self._folder:
+                result.series = f"{card.name}.npz"
+                (self._folder / result.series).write_bytes(pack_series(measurer.series()))
+
+    def _break(self, error: BenchError | LinkLost) -> None:
+        self._end("bench", self._prepared.target.explain(error) if isinstance(error, LinkLost) else str(error))
+        self.stop_reason = self.record.incidents[0]
+
+    def _end(self, ending: record.Ending, incident: str) -> None:
+        self.record = ended(self.record, ending, incident)

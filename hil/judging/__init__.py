@@ -1,0 +1,1 @@
+"""Every rule that gives a verdict, as pure functions from evidence to a record."""

@@ -1,0 +1,76 @@
+"""Every measurement, declared with its unit before it is taken, and the one place where a value meets its limit."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from hil.measuring.evidence import Absent
+from reports.record import Measurement, Verdict
+from reports.wording import figure
+
+
+@dataclass(frozen=True)
+class Definition:
+    unit: str
+    title: str
+    suspect: str = ""  # where to look when it is out of limits
+    bound: Literal["max", "min"] = "max"
+
+
+FORCE_OBSERVER = "the force observer"
+CATALOGUE = {
+    "position_error_mean": Definition("m", "mean position error", "the position loop and the force observer"),
+    "position_error_peak": Definition("m", "peak position error", "the position loop and the force observer"),
+    "attitude_error_mean": Definition(
+        "rad", "mean attitude error", "the attitude and rate loops, the torque observer, or a jumpy position loop"
+    ),
+    "force_estimate_error": Definition("", "force estimate's relative error", FORCE_OBSERVER),
+    "force_settling_time": Definition("s", "force estimate's settling time", FORCE_OBSERVER),
+    "torque_estimate_error": Definition("", "torque estimate's relative error", "the torque observer"),
+    "improvement": Definition("", "improvement over the baseline", FORCE_OBSERVER, bound="min"),
+    "baseline_estimate": Definition("", "force estimate with the observers off, as a share of the true force,"),
+    "body_rate_rms": Definition(
+        "rad/s", "RMS body rate", "the rate and attitude loops and the torque observer, for oscillation"
+    ),
+    "motor_saturation": Definition("", "share of the time with a motor at a stop", "the rate loop and its filters"),
+    "motor_chatter": Definition("", "motor commands' mean swing within 20 ms", "the rate loop and its filters"),
+    "estimator_error": Definition("m", "state estimate's mean distance from the truth", "the state estimator"),
+    "onboard_position_error_mean": Definition("m", "mean position error by the controller's own estimate"),
+    "onboard_attitude_error_mean": Definition("rad", "mean attitude error by the controller's own estimate"),
+    "force_shadow_gap": Definition("", "force estimate's RMS distance from the paper's observer"),
+    "torque_shadow_gap": Definition("", "mean torque estimate's distance from the paper's observer"),
+}
+ESTIMATES = ("force_estimate_error", "force_settling_time", "torque_estimate_error")
+
+
+def judge(name: str, value: float | Absent, limit: float | None) -> Measurement:
+    """With no limit, the measurement is information."""
+    definition = CATALOGUE[name]
+    if not isinstance(value, Absent) and not math.isfinite(value):
+        value = Absent("its value is not a number")
+    result = Measurement(value=None, unit=definition.unit, limit=limit, bound=definition.bound)
+    if isinstance(value, Absent):
+        result.note, result.verdict = value.reason, None if limit is None else value.verdict
+    else:
+        result.value = float(value)
+        if limit is not None:
+            within = value <= limit if definition.bound == "max" else value >= limit
+            result.verdict = Verdict.PASS if within else Verdict.FAIL
+    return result
+
+
+def complaint(name: str, measurement: Measurement) -> str:
+    """A sentence on a measurement that did not pass."""
+    definition = CATALOGUE[name]
+    if measurement.note:
+        how = (
+            "failed"
+            if measurement.verdict is Verdict.FAIL
+            else "was not taken"
+            if measurement.value is None
+            else "does not count"
+        )
+        return f"{name} {how}: {measurement.note}."
+    side = "over" if definition.bound == "max" else "under"
+    value, limit = figure(measurement.value, measurement.unit), figure(measurement.limit, measurement.unit)
+    return f"The {definition.title} ({name}) is {value}, {side} the limit of {limit}: look at {definition.suspect}."

@@ -1,0 +1,52 @@
+"""What can be judged only across flights: the improvement over a baseline, and the negative control."""
+
+from hil.bench.description import Bench
+from hil.judging.catalogue import ESTIMATES, judge
+from hil.judging.flight import concluded
+from hil.measuring.evidence import Absent
+from reports.record import FlightRecord, Measurement, Verdict
+
+
+def improvement(observer: FlightRecord, baseline: FlightRecord, bench: Bench) -> Measurement:
+    limit = bench.limits.at(observer.duty or 0)["improvement"]
+    if "bench" in (observer.ending, baseline.ending):
+        return judge("improvement", Absent("the bench was not sound in both flights"), limit)
+    if observer.ending != "landed":
+        return judge("improvement", Absent("the observer flight was cut short"), None)
+    if baseline.ending == "crashed":
+        return judge(
+            "improvement", Absent("the baseline crashed, and the observer flight did not", Verdict.PASS), limit
+        )
+    means = [flight.measurements.get("position_error_mean") for flight in (baseline, observer)]
+    without, with_observer = (m.value if m and baseline.ending == "landed" else None for m in means)
+    if without is None or not with_observer:
+        return judge("improvement", Absent("a flight has no mean position error"), limit)
+    return judge("improvement", without / with_observer, limit)
+
+
+def paired(flights: list[FlightRecord], bench: Bench) -> list[FlightRecord]:
+    """Copies of the flights, each judged in the light of the others."""
+    flights = [flight.model_copy(deep=True) for flight in flights]
+    baselines: dict[tuple[float | None, int], FlightRecord] = {
+        (flight.duty, flight.seed): flight for flight in flights if flight.baseline and flight.duty is not None
+    }
+    unsound = [
+        flight.name
+        for flight in baselines.values()
+        if flight.ending != "bench"
+        and (m := flight.measurements.get("baseline_estimate"))
+        and m.value
+        and m.verdict is Verdict.INVALID
+    ]
+    for flight in flights:
+        if flight.baseline or flight.ending == "bench":
+            continue
+        if (baseline := baselines.get((flight.duty, flight.seed))) and baseline.ending != "bench":
+            flight.measurements["improvement"] = improvement(flight, baseline, bench)
+        for name in ESTIMATES if unsound else ():
+            if (measurement := flight.measurements.get(name)) and measurement.verdict:
+                measurement.verdict, measurement.note = (
+                    Verdict.INVALID,
+                    f"{unsound[0]} shows that estimates cannot be read",
+                )
+    return [concluded(flight) for flight in flights]

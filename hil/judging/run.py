@@ -1,0 +1,56 @@
+"""From a run's flights and tests to its verdict."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from hil.bench.description import Bench
+from hil.judging import coverage
+from hil.judging.pairing import paired
+from reports.record import FlightRecord, Run, Verdict, worst
+
+UNFINISHED = "The run did not finish."
+
+
+@dataclass
+class Account:
+    """What was to happen in a run, and what did."""
+
+    flights: dict[str, FlightRecord] = field(default_factory=dict)
+    planned: list[str] = field(default_factory=list)
+    deselected: list[str] = field(default_factory=list)
+    troubles: list[str] = field(default_factory=list)  # each makes the run INVALID
+    failures: list[str] = field(default_factory=list)  # of a test's own assertions
+
+
+def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> Run:
+    """`facts` says what was tested. Until the run is finished, the record can never say PASS."""
+    run, order = facts.model_copy(), {name: index for index, name in enumerate(account.planned)}
+    flights = sorted(
+        account.flights.values(), key=lambda f: (f.duty is None, f.duty, order.get(f.name, len(order)), f.name)
+    )
+    run.flights = paired(flights, bench)
+    troubles = list(dict.fromkeys(account.troubles))
+    unflown = [name for name in account.planned if name not in account.flights]
+    if not finished:
+        troubles.append(UNFINISHED)
+    elif not troubles and not any(flight.ending == "bench" for flight in flights) and (unflown or not flights):
+        troubles.append(f"These flights were not flown: {', '.join(unflown)}." if unflown else "Nothing was flown.")
+
+    names_by_reason = defaultdict(list)
+    for flight in sorted(run.flights, key=lambda flight: flight.verdict is not Verdict.FAIL):
+        for reason in flight.reasons:
+            names_by_reason[reason].append(flight.name)
+    from_flights = [
+        f"{', '.join(names)}: {reason}" for reason, names in names_by_reason.items() if reason not in troubles
+    ]
+    run.reasons = [*account.failures, *from_flights, *troubles]
+    run.verdict = worst(
+        [
+            *(f.verdict for f in run.flights),
+            Verdict.FAIL if account.failures else None,
+            Verdict.INVALID if troubles else None,
+        ]
+    )
+    gaps = coverage.shortfalls(bench, run, account.deselected)
+    run.complete, run.not_covered = finished and not gaps and not unflown, gaps + coverage.overridden(run)
+    return run

@@ -1,0 +1,1 @@
+"""Users' own flight logs, which hold no truth and get no verdict."""

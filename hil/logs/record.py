@@ -1,0 +1,126 @@
+"""A flight log's analysis as a run record, so that the reports can draw it, and as JSON."""
+
+import importlib.metadata
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.bench import paper
+from hil.errors import InputError
+from hil.logs.file import read_log
+from hil.logs.measure import LogMeasurer
+from hil.px4.gains import check_observer_gains
+from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
+from hil.signals.signals import Window
+from plant_server.config import Vehicle
+from reports.record import FlightRecord, Run, Verdict
+from reports.run.outputs import write_outputs
+from reports.storage import RECORD_NAME, RecordError, Series, load_run, pack_series, save_run, write_atomically
+
+SERIES_NAME = "log.npz"
+NOT_JUDGED = "A flight log is measured and not judged: it holds no truth, and no limit applies."
+JSON_NAMES = {
+    "airborne_position_error_mean": "position_error_mean",
+    "airborne_attitude_error_mean": "attitude_error_mean",
+    "onboard_position_error_mean": "hover_position_error_mean",
+    "onboard_position_error_peak": "hover_position_error_peak",
+    "onboard_attitude_error_mean": "hover_attitude_error_mean",
+}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    run: Run  # INVALID, so that nothing can take it for a pass
+    series: Series
+    cut_off: bool
+
+    def as_json(self) -> dict[str, Any]:
+        flight, target = self.run.flights[0], self.run.target
+        names = {name: JSON_NAMES.get(name, f"hover_{name}") for name in flight.measurements}
+        return {
+            "file": target.address,
+            **{names[name]: m.value for name, m in flight.measurements.items()},
+            "units": {names[name]: m.unit for name, m in flight.measurements.items()},
+            "hover_window_s": flight.windows_s.get("hover"),
+            "firmware_version": target.firmware_version,
+            "git_hash": target.git_hash,
+            "board": target.board,
+            "cut_off": self.cut_off,
+            "refused": False,
+            "notes": self.run.warnings,
+        }
+
+    def save(self, folder: Path) -> None:
+        """Replaces an earlier analysis, and never a bench run."""
+        if (folder / RECORD_NAME).exists():
+            try:
+                replaceable = load_run(folder).target.kind == "log"
+            except RecordError:
+                replaceable = False
+            if not replaceable:
+                raise InputError(f"{folder} already holds a run. Choose another --out.")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if self.series:
+                with np.errstate(over="ignore"):  # a damaged log's values need not fit a float32
+                    write_atomically(folder / SERIES_NAME, pack_series(self.series))
+            save_run(self.run, folder)
+            write_outputs(self.run, folder)
+        except OSError as error:
+            raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from error
+
+
+def refusal_json(path: Path, reason: str) -> dict[str, Any]:
+    return {"file": str(path), **dict.fromkeys(JSON_NAMES.values()), "refused": True, "notes": [reason]}
+
+
+def analyze_log(
+    path: Path,
+    *,
+    window: Window | None = None,
+    duty: float | None = None,
+    vehicle: Vehicle | None = None,
+    command: str | None = None,
+) -> Analysis:
+    """Raises InputError for a file that is no log. The record names no log file, so pruning cannot touch it."""
+    with np.errstate(all="ignore"):  # a log may hold any float, and what is not finite is dropped
+        log = read_log(path)
+        measurer = LogMeasurer(log, window, vehicle)
+        measurements, series = measurer.measurements(), measurer.series()
+        notes = log.notes + measurer.notes(measurements)
+    published = bool(log.signals.published)
+    baseline = not published and not any(log.parameters.get(switch) for switch in (FORCE_SWITCH, TORQUE_SWITCH))
+    for name, value in paper.figures(duty, baseline).items():
+        measurements[name].paper = value
+    if log.parameter_changes:
+        names = list(dict.fromkeys(name for _, name, _ in log.parameter_changes))
+        notes.append(f"Parameters were set during the log: {', '.join(names[:10])}{' and more' * (len(names) > 10)}.")
+    checks = check_observer_gains(log.parameters)
+    flight = FlightRecord(
+        name="log",
+        duty=duty,
+        baseline=baseline,
+        verdict=Verdict.INVALID,
+        reasons=[NOT_JUDGED],
+        measurements=measurements,
+        windows_s=measurer.windows_s,
+        messages=log.messages,
+        series=SERIES_NAME if series else None,
+    )
+    run = Run(
+        verdict=Verdict.INVALID,
+        reasons=[NOT_JUDGED],
+        warnings=notes + [warning for check in checks.values() for warning in check.warnings],
+        started=datetime.now().astimezone(),
+        command=command,
+        harness_version=importlib.metadata.version("fawt-hil"),
+        target=log.target,
+        bench={"vehicle": vehicle.model_dump(mode="json")} if vehicle else {},
+        parameters=log.parameters,
+        gain_checks={kind: check.figures for kind, check in checks.items()},
+        flights=[flight],
+    )
+    return Analysis(run, series, log.cut_off)

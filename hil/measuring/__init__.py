@@ -1,0 +1,1 @@
+"""From a bench flight's evidence to numbers. It knows no limit."""

@@ -1,0 +1,77 @@
+"""A target, brought to a known state for each flight: identified, configured, restarted and read back."""
+
+from collections.abc import Callable, Mapping
+
+from hil.bench.description import Bench
+from hil.errors import BenchError
+from hil.mavlink import parameters
+from hil.mavlink.client import Client
+from hil.px4.configuration import GEOMETRY, Configuration, Wishes, check_airframe
+from hil.px4.identity import Identity, identify
+from hil.px4.versions import RELEASES, Release, release_of
+from hil.targets.target import Target
+from plant_server.link.server import Setup
+
+
+class PreparedTarget:
+    def __init__(
+        self,
+        target: Target,
+        bench: Bench,
+        from_file: Mapping[str, float] | None = None,
+        from_options: Mapping[str, float] | None = None,
+        *,
+        watch_port: int | None = None,
+    ) -> None:
+        self.target, self.bench = target, bench
+        self.identity: Identity | None = None
+        self.release: Release = RELEASES[min(RELEASES)]
+        self.configuration = Configuration({}, (), [], [], [])
+        self.parameters: parameters.Parameters = {}  # as an observer flight has them
+        self._from_file, self._from_options = from_file or {}, from_options or {}
+        self.watch_port = watch_port
+        self._configured = False
+
+    def start(self, *, seed: int, baseline: bool = False, on_poll: Callable[[], None] = lambda: None) -> Client:
+        """A freshly started controller that has confirmed its parameters and, if it is a board, HITL mode."""
+        target = self.target
+        setup = Setup(self.bench.plant, self.bench.start_ned_m, seed)
+        target.on_poll = on_poll
+        client = target.connect(setup)
+        identity = identify(client)
+        if self.identity not in (None, identity):
+            raise BenchError("Another board or firmware answers than at the start of the run. Run again.")
+        self.identity, self.release = identity, release_of(identity.version)
+        if not self._configured:
+            client = self._configure(client, identity)
+        wanted = self.configuration.for_flight(baseline=baseline)
+        client = target.restart_with(client, wanted)
+        if lost := parameters.differing(wanted, parameters.read(client, wanted)):
+            raise BenchError(
+                f"After a reboot the controller no longer has the values it was given for {', '.join(lost)}. "
+                "Its airframe or start-up script overwrites them, or it cannot save parameters."
+            )
+        target.confirm_simulation(client)
+        if not self.parameters:
+            actual = parameters.read_all(client)
+            target.remember(actual)
+            self.parameters = actual | self.configuration.values
+        return client
+
+    def close(self) -> list[str]:
+        """Give the target back as it was. Returns what the user should know; raises BenchError if that failed."""
+        return self.target.close()
+
+    def _configure(self, client: Client, identity: Identity) -> Client:
+        client = self.target.as_its_owner_left_it(client, identity)
+        wishes = Wishes.gather(
+            self.bench, self.release, self.target.needed_parameters(), self._from_file, self._from_options
+        )
+        owner = parameters.read_all(client)
+        unlisted = [*wishes.names, "SYS_AUTOSTART", "MAV_TYPE", "GPS_1_CONFIG", *GEOMETRY]
+        owner |= parameters.read(client, [name for name in unlisted if name not in owner])
+        check_airframe(owner)
+        self.configuration = wishes.resolve(owner)
+        self.target.take(client, identity, owner)
+        self._configured = True
+        return client

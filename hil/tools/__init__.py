@@ -1,0 +1,1 @@
+"""What the commands other than `hil run` do with a target."""

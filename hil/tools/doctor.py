@@ -1,0 +1,190 @@
+"""The checklist of `hil doctor`. It only reads: it sets no parameter, and never reboots or arms a board."""
+
+import os
+import statistics
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from hil.bench.description import Bench
+from hil.board.backup import Backup
+from hil.errors import BenchError
+from hil.mavlink import logs, parameters, streams
+from hil.mavlink.client import Client
+from hil.px4.configuration import GEOMETRY, check_airframe
+from hil.px4.gains import check_observer_gains
+from hil.px4.identity import Identity, identify
+from hil.px4.versions import release_of
+from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
+from hil.targets.address import Address
+from hil.targets.factory import make_target
+from hil.targets.serial import NO_SIMULATED_OUTPUTS, SerialTarget
+from plant_server.clocks.priority import ask_for_real_time
+from plant_server.link.plant import LinkLost
+from plant_server.link.server import Setup
+from plant_server.world.world import STEP_S
+
+SLOW_ROUND_TRIP_S = 0.03
+PINGS = 20
+USB_SERIAL_SYSFS = Path("/sys/bus/usb-serial/devices")
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    level: Literal["ok", "warn", "fail"]
+    text: str  # with the remedy, unless it is ok
+
+
+def examine(address: Address, bench: Bench) -> Iterator[Finding]:
+    with closing(make_target(address, bench)) as target:
+        topic = "port" if target.realtime else "start"
+        if target.realtime:
+            yield _timer_jitter(bench)
+        try:
+            client = target.connect(Setup(bench.plant, bench.start_ned_m, seed=0))
+            yield Finding(topic, "ok", f"{address} opens, and a controller answers.")
+            if isinstance(target, SerialTarget):
+                yield from _line(target, bench)
+                topic = "round trip"
+                yield _round_trip(client)
+            topic = "firmware"
+            identity = identify(client)
+            release = release_of(identity.version)
+            where = identity.board or (
+                f"emulator ({identity.emulator})" if identity.emulator else "no hardware identity"
+            )
+            yield Finding(
+                topic, "ok", f"PX4 {identity.version_text}, hash {identity.git_hash}; {where}, uid {identity.uid}."
+            )
+            if identity.hardware and not release.outputs_locked_in_hitl:
+                yield Finding("motors", "warn", "This release may drive real motors in HITL. Unpower the ESCs.")
+            topic = "parameters"
+            values = parameters.read_all(client)
+            values |= parameters.read(client, [name for name in ("HIL_ACT_FUNC1", *GEOMETRY) if name not in values])
+            yield from _firmware(identity, values, bench)
+            if target.realtime:
+                topic = "SD card"
+                yield _sd_card(client)
+                topic = "restore"
+                yield _pending_restore(client, identity, address)
+        except LinkLost as error:
+            yield Finding(topic, "fail", target.explain(error))
+        except BenchError as error:
+            yield Finding(topic, "fail", str(error))
+
+
+def _timer_jitter(bench: Bench, duration_s: float = 2.0) -> Finding:
+    late_s: list[float] = []
+    granted: list[bool] = []
+
+    def tick() -> None:
+        granted.append(ask_for_real_time())
+        for _ in range(round(duration_s / STEP_S)):
+            start_s = time.monotonic()
+            time.sleep(STEP_S)
+            late_s.append(time.monotonic() - start_s - STEP_S)
+
+    thread = threading.Thread(target=tick, daemon=True)  # so that only it gets the plant's priority
+    thread.start()
+    thread.join(30 * duration_s)
+    worst_s = max(late_s)
+    usual_s = statistics.quantiles(late_s, n=100)[-1]
+    text = f"A 250 Hz timer is late by {usual_s * 1e3:.1f} ms at the 99th percentile, {worst_s * 1e3:.1f} ms at worst."
+    if worst_s < bench.timing.max_gap_s / 4:
+        return Finding("host timer", "ok", text)
+    remedy = "Close other programs" + ("." if granted[0] else ", or allow real-time priority: see docs/board.md.")
+    return Finding("host timer", "warn" if worst_s + STEP_S < bench.timing.max_gap_s else "fail", f"{text} {remedy}")
+
+
+def _line(target: SerialTarget, bench: Bench) -> Iterator[Finding]:
+    assert target.port
+    to_board, from_board = streams.bytes_per_second(1 / STEP_S, bench.mocap.rate_hz)
+    line = f"{target.address.baud} baud" if target.port.uart else "This port has no baud limit, and"
+    problem = target.bandwidth_problem()
+    budget = f"{line} carries a flight's {to_board / 1e3:.0f} kB/s out and {from_board / 1e3:.0f} kB/s back."
+    yield Finding("byte budget", "fail" if problem else "ok", problem or budget)
+    timer = USB_SERIAL_SYSFS / Path(os.path.realpath(target.port.path)).name / "latency_timer"
+    if not timer.exists():
+        yield Finding("FTDI latency", "ok", "This is no FTDI adapter.")
+    elif (latency_ms := int(timer.read_text())) <= 2:
+        yield Finding("FTDI latency", "ok", f"{latency_ms} ms.")
+    else:
+        yield Finding(
+            "FTDI latency", "fail", f"The adapter holds bytes for {latency_ms} ms. Run `echo 1 | sudo tee {timer}`."
+        )
+
+
+def _round_trip(client: Client) -> Finding:
+    times_s = []
+    for _ in range(PINGS):
+        with client.listen(parameters.PARAM_VALUE) as replies:
+            asked_s = client.time_s
+            client.send(mavlink.MAVLink_param_request_read_message(*client.address, b"SYS_AUTOSTART", -1))
+            if client.until(lambda: replies, 0.3):
+                times_s.append(replies[0][0] - asked_s)
+    if not times_s:
+        return Finding("round trip", "fail", "The board talks but does not answer. Check the wire to its RX pin.")
+    median_s = statistics.median(times_s)
+    text = f"{median_s * 1e3:.0f} ms, to the nearest {STEP_S * 1e3:.0f}; {len(times_s)} of {PINGS} requests answered."
+    if median_s > SLOW_ROUND_TRIP_S or len(times_s) < 0.8 * PINGS:
+        return Finding("round trip", "warn", f"{text} Use a short cable, with no hub or radio between.")
+    return Finding("round trip", "ok", text)
+
+
+def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench) -> Iterator[Finding]:
+    if "HIL_ACT_FUNC1" in values or not identity.hardware:
+        yield Finding("HITL support", "ok", "The firmware has simulated outputs.")
+    else:
+        yield Finding("HITL support", "fail", NO_SIMULATED_OUTPUTS)
+    try:
+        check_airframe(values)
+        yield Finding("airframe", "ok", f"SYS_AUTOSTART {values.get('SYS_AUTOSTART')} is a quadrotor X.")
+    except BenchError as error:
+        yield Finding("airframe", "fail", str(error))
+    own = {name: value for name, value in values.items() if "FTSESO" in name or name in bench.observer.switches}
+    warnings = [warning for check in check_observer_gains(values).values() for warning in check.warnings]
+    warnings += [
+        f"{name} is 0, so its convergence tests will fail. Set it to 1."
+        for name in (FORCE_SWITCH, TORQUE_SWITCH)
+        if values.get(name) == 0
+    ]
+    if not bench.observer.expected:
+        yield Finding("observer", "ok", "The bench file expects none.")
+    elif not own:
+        remedy = (
+            "Unless it publishes its estimates, flash the ESO build or set observer.expected = false in the bench file."
+        )
+        yield Finding("observer", "warn", f"The firmware has no observer parameters. {remedy}")
+    else:
+        yield Finding(
+            "observer",
+            "warn" if warnings else "ok",
+            " ".join(warnings) or ", ".join(f"{n} {v}" for n, v in own.items()) + ".",
+        )
+
+
+def _sd_card(client: Client) -> Finding:
+    if entries := logs.list_logs(client):
+        return Finding("SD card", "ok", f"It holds {len(entries)} logs.")
+    return Finding(
+        "SD card", "warn", "No logs are listed: the card is empty, or missing. The torque estimate needs one."
+    )
+
+
+def _pending_restore(client: Client, identity: Identity, address: Address) -> Finding:
+    if backup := Backup.pending(identity):
+        return Finding(
+            "restore", "fail", f"A run of {backup.taken} left the board changed. Run `hil restore --target {address}`."
+        )
+    if client.in_hitl:
+        return Finding(
+            "restore", "warn", "No backup waits, but the board is in HITL mode. Set SYS_HITL to 0 before a real flight."
+        )
+    return Finding("restore", "ok", "None is pending.")

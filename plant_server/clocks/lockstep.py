@@ -1,0 +1,75 @@
+"""The lockstep clock: the world advances only while someone waits, and then as fast as the controller answers."""
+
+from typing import Protocol
+
+from plant_server.link import wire
+from plant_server.link.relay import Relay
+from plant_server.link.server import ACTUATORS, OpenRelay, Order, Server, Setup
+from plant_server.truth import Truth
+from plant_server.world.world import STEP_S
+
+STEPS_PER_EXCHANGE = 5  # messages other than HIL ones cross 50 times a second, which saves system calls
+ANSWER_TIMEOUT_S = 2.0
+UNANSWERED_PAUSE_S = 0.002
+
+
+class LockstepLink(Protocol):
+    def write_sensors(self, data: bytes) -> None: ...
+
+    def read_actuators(self, timeout_s: float) -> bytes:
+        """Whatever the HIL channel holds, waiting this long on the wall clock if that is nothing."""
+
+    def exchange(self, data: bytes) -> bytes:
+        """Write to the channel for all other MAVLink, and read what it holds."""
+
+
+class LockstepPlant:
+    def __init__(self, setup: Setup, link: LockstepLink) -> None:
+        self._server, self._link = Server(setup, wait_for_hitl=False), link
+        self._hil, self._other = wire.Splitter(), wire.Splitter()
+        self._relay: Relay | None = None
+        self._relayed = b""
+        self._in_step = False
+        self.status = self._server.status()
+        self.lateness_s: list[float] = []
+
+    def order(self, order: Order) -> None:
+        if isinstance(order, OpenRelay):
+            self._relay = Relay(order.port, commands=order.commands)
+        self._server.obey(order)
+
+    def wait(self, duration_s: float) -> list[wire.Packet]:
+        server = self._server
+        try:
+            for _ in range(max(1, round(duration_s / (STEP_S * STEPS_PER_EXCHANGE)))):
+                for _ in range(STEPS_PER_EXCHANGE):
+                    self._step()
+                # PX4 lists parameters only when its receiver wakes: on a byte, or on the wall clock, which is too slow.
+                data = server.outgoing() + self._relayed or (b"" if server.armed else b"\0")
+                self._relayed = b""
+                server.receive(self._other.feed(self._link.exchange(data)))
+        finally:
+            self.status = server.status()
+        packets, server.packets = server.packets, []
+        if self._relay:
+            self._relayed = self._relay.exchange(packets)
+        return packets
+
+    def truth(self) -> Truth:
+        return Truth.from_rows(self._server.rows.tobytes())
+
+    def close(self) -> None:
+        if self._relay:
+            self._relay.close()
+
+    def _step(self) -> None:
+        """One for one once the controller answers. Before that, or if it stops, time must go on without it."""
+        server, link = self._server, self._link
+        link.write_sensors(server.advance(STEP_S))
+        if not server.sensor_sent:
+            return
+        while data := link.read_actuators(ANSWER_TIMEOUT_S if self._in_step else UNANSWERED_PAUSE_S):
+            if server.receive([frame for frame in self._hil.feed(data) if frame[0] == ACTUATORS]):
+                self._in_step = True
+                return
+        self._in_step = False

@@ -1,0 +1,225 @@
+"""The plant's end of the HIL protocol, with no clock and no I/O: frames and elapsed time in, frames out."""
+
+import math
+import random
+import struct
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from plant_server import faults
+from plant_server.config import PlantConfig
+from plant_server.link import wire
+from plant_server.patterns import Pattern
+from plant_server.rotation import Vector
+from plant_server.truth import ROW_S
+from plant_server.world.world import STEP_S, World
+
+SYSTEM, COMPONENT = 245, 190  # not 255, which a ground station on the same link will be using
+HIL_SENSOR, POSE = mavlink.MAVLINK_MSG_ID_HIL_SENSOR, mavlink.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE
+ACTUATORS, HEARTBEAT = mavlink.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS, mavlink.MAVLINK_MSG_ID_HEARTBEAT
+FORCE_DISARM = 21196  # lets PX4 disarm in the air
+IMU_FIELDS, ALL_FIELDS = 0x3F, 0x3F | 0x1C0 | 0x1A00
+SENSOR_PAYLOAD = struct.Struct("<Q13fI")
+POSE_PAYLOAD = struct.Struct("<Q7f")  # a NaN as the covariance's first element says that it is unknown
+MOTORS = struct.Struct("<4f")
+STOPPED = (0.0, 0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: PlantConfig
+    start_ned_m: Vector
+    seed: int
+
+
+@dataclass(frozen=True)
+class Send:
+    """Pass a message to the controller: once or, given a period, until another of its id replaces it."""
+
+    message_id: int
+    payload: bytes
+    period_s: float | None = None
+
+
+@dataclass(frozen=True)
+class AllowLanding:
+    """From now on, a gentle touch of the floor is no crash."""
+
+
+@dataclass(frozen=True)
+class OpenRelay:
+    """From now on, send the controller's other MAVLink to a loopback UDP port. The clock obeys this, as it is I/O."""
+
+    port: int
+    commands: bool  # whether whoever listens there may do more than look
+
+
+Order = Send | AllowLanding | OpenRelay | Pattern | faults.Fault
+
+
+@dataclass(frozen=True)
+class Status:
+    time_s: float = 0.0
+    position_ned_m: Vector = (0.0, 0.0, 0.0)
+    crash: str | None = None
+    actuator_age_s: float = 0.0
+    link_age_s: float = 0.0
+    armed: bool = False  # by the last actuator message
+
+
+class Server:
+    def __init__(self, setup: Setup, *, wait_for_hitl: bool) -> None:
+        """With `wait_for_hitl`, no sensor data goes out until a heartbeat shows HITL mode."""
+        self.world = World(setup.config, setup.start_ned_m, setup.seed)
+        self.sender = wire.Sender(SYSTEM, COMPONENT)
+        self.streaming = not wait_for_hitl
+        self.sensor_sent = False
+        self.armed = False
+        self.controller_system = 1
+        self.packets: list[wire.Packet] = []
+        self.rows = array("d")
+        self._commands: Sequence[float] = STOPPED
+        self._once: list[Send] = []
+        self._repeated: dict[int, tuple[float, Send]] = {}
+        self._with_sensors: dict[int, tuple[float, Send]] = {}
+        self._loss = 0.0
+        self._loss_rng = random.Random(setup.seed)
+        self._slow: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+        self._next_row_s = 0.0
+        self._sensor_s = self._previous_sensor_s = self._actuator_s = self._frame_s = 0.0
+        self._since_row: list[tuple[float, ...]] = []
+        self._actuator_count = 0
+
+    def status(self) -> Status:
+        now_s, world = self.world.time_s, self.world
+        return Status(
+            now_s,
+            world.vehicle.position_ned_m,
+            world.crash,
+            now_s - self._actuator_s,
+            now_s - self._frame_s,
+            self.armed,
+        )
+
+    def obey(self, order: Order) -> None:
+        match order:
+            case Send(period_s=None):
+                self._once.append(order)
+            case Send():  # a lockstep PX4 takes HIL messages only on the sensors' channel
+                table = self._with_sensors if order.message_id == mavlink.MAVLINK_MSG_ID_HIL_GPS else self._repeated
+                table[order.message_id] = (table.get(order.message_id, (0.0,))[0], order)
+            case AllowLanding():
+                self.world.landing_allowed = True
+            case Pattern():
+                self.world.fans.command(order)
+            case faults.Fault():
+                self.world.schedule(order)
+
+    def receive(self, frames: list[wire.Frame]) -> bool:
+        """Take the controller's frames, and say whether actuator outputs were among them."""
+        now_s, answered = self.world.time_s, False
+        for message_id, frame in frames:
+            self._frame_s = now_s
+            if message_id == ACTUATORS:
+                answered = True
+                if self._loss and self._loss_rng.random() < self._loss:
+                    continue
+                data = wire.payload(ACTUATORS, frame)
+                self._actuator_s, self.armed = now_s, bool(data[80] & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+                self._actuator_count += 1
+                # Written so that NaN, like the negative value of a disarmed v1.13, stops the motor.
+                motors = MOTORS.unpack_from(data, 16) if self.armed else STOPPED
+                self._commands = [(value if value < 1.0 else 1.0) if value > 0.0 else 0.0 for value in motors]
+                continue
+            if message_id == HEARTBEAT and wire.payload(HEARTBEAT, frame)[6] & mavlink.MAV_MODE_FLAG_HIL_ENABLED:
+                self.streaming, self.controller_system = True, wire.source(frame)[0]
+            self.packets.append((now_s, message_id, frame))
+        return answered
+
+    def advance(self, dt_s: float) -> bytes:
+        """Move the world on, however far, and return one sample of the sensors: never a burst of missed ones."""
+        world, vehicle, commands = self.world, self.world.vehicle, self._commands
+        if dt_s < 1.5 * STEP_S:
+            world.step(commands, dt_s)
+        else:
+            steps = math.ceil(dt_s / STEP_S)
+            for _ in range(steps):
+                world.step(commands, dt_s / steps)
+                world.check_contact()
+        now_s, active = world.time_s, world.active_faults
+        if active or self._loss:
+            self._loss = max((fault.share for fault in active if isinstance(fault, faults.LinkLoss)), default=0.0)
+        self._since_row.append(
+            (
+                *vehicle.disturbance_force_ned_n,
+                *vehicle.disturbance_torque_frd_n_m,
+                *commands,
+                now_s - self._sensor_s,
+                now_s - self._actuator_s,
+                now_s - self._frame_s,
+            )
+        )
+        self._previous_sensor_s, self._sensor_s = self._sensor_s, now_s
+        fields = IMU_FIELDS
+        if now_s >= self._next_row_s:
+            self._next_row_s = max(self._next_row_s + ROW_S, now_s)
+            self._record()
+            fields, self._slow = ALL_FIELDS, world.compass_and_barometer.read(vehicle)
+        if not self.streaming:
+            return b""
+
+        out, now_us = b"", round(now_s * 1e6)
+        pose = world.mocap.read(now_s, vehicle, active)
+        if pose and not (self._loss and self._loss_rng.random() < self._loss):
+            out = self.sender.frame(POSE, POSE_PAYLOAD.pack(now_us, *pose, math.nan))
+        if self._with_sensors:
+            out += self._due(self._with_sensors)
+        self.sensor_sent = not (self._loss and self._loss_rng.random() < self._loss)
+        if self.sensor_sent:
+            imu = world.imu.read(vehicle, active)
+            out += self.sender.frame(HIL_SENSOR, SENSOR_PAYLOAD.pack(now_us, *imu, *self._slow, 0.0, 0.0, 20.0, fields))
+        return out
+
+    def note_unsent(self) -> None:
+        """The last sample did not get onto the line, so the sensor gap goes on."""
+        self._sensor_s = self._previous_sensor_s
+
+    def outgoing(self) -> bytes:
+        """The harness's messages that are due."""
+        once, self._once = self._once, []
+        out = b"".join([self.sender.frame(order.message_id, order.payload) for order in once])
+        return out + self._due(self._repeated)
+
+    def _due(self, repeated: dict[int, tuple[float, Send]]) -> bytes:
+        out, now_s = b"", self.world.time_s
+        for message_id, (next_s, order) in repeated.items():
+            if now_s >= next_s:
+                repeated[message_id] = (now_s + (order.period_s or 0.0), order)
+                out += self.sender.frame(message_id, order.payload)
+        return out
+
+    def _record(self) -> None:
+        world, vehicle = self.world, self.world.vehicle
+        count, columns = len(self._since_row), list(zip(*self._since_row, strict=True))
+        winds = world.winds_ned_m_s
+        if world.crash is None:
+            self.rows.extend(
+                (
+                    world.time_s,
+                    *vehicle.position_ned_m,
+                    *vehicle.velocity_ned_m_s,
+                    *vehicle.attitude,
+                    *vehicle.rate_frd_rad_s,
+                    *[sum(column) / count for column in columns[:10]],
+                    0.25 * (winds[0][0] + winds[1][0] + winds[2][0] + winds[3][0]),
+                    *map(max, columns[10:]),
+                    self._actuator_count,
+                    self._loss,
+                    max([max(column) - min(column) for column in columns[6:10]]),
+                )
+            )
+        self._since_row, self._actuator_count = [], 0
+        world.check_contact()

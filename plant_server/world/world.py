@@ -1,0 +1,107 @@
+"""The vehicle in the tunnel: a step function with no clock and no I/O."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from plant_server import faults
+from plant_server.config import PlantConfig
+from plant_server.rotation import GRAVITY_M_S2, ZERO, Vector, conjugate, rotate
+from plant_server.world.quadrotor import Quadrotor
+from plant_server.world.sensors import CompassAndBarometer, Imu, MotionCapture
+from plant_server.world.wake import RotorWake
+from plant_server.world.wind import FanArray
+
+STEP_S = 0.004
+WIND_BLOCK_STEPS = 25  # the wind is worked out this many steps ahead, for where the rotors then are
+AIRBORNE_M = 0.3
+HARD_LANDING_M_S = 2.0
+TUNNEL_TO_NED = np.array([1.0, -1.0, -1.0])
+
+
+class World:
+    def __init__(self, config: PlantConfig, start_ned_m: Vector, seed: int) -> None:
+        wind, imu, slow, mocap, wake = np.random.default_rng(seed).spawn(5)
+        self.time_s = 0.0
+        self.vehicle = Quadrotor(config.vehicle, start_ned_m)
+        self.fans = FanArray(config.tunnel, wind)
+        self.imu = Imu(config.sensors, imu)
+        self.compass_and_barometer = CompassAndBarometer(config.sensors, slow)
+        self.mocap = MotionCapture(config.mocap, mocap)
+        self.winds_ned_m_s: Sequence[Sequence[float]] = [ZERO] * 4
+        self.active_faults: list[faults.Fault] = []
+        self.landing_allowed = False
+        self.crash: str | None = None
+        self._tunnel = config.tunnel
+        self._reach_m = config.vehicle.arm_m * math.sqrt(0.5) + config.vehicle.rotor_radius_m
+        self._has_flown = False
+        self._sink_m_s = 0.0
+        self._wind_block: list[list[list[float]]] = []
+        self._wind_block_s = -WIND_BLOCK_STEPS * STEP_S
+        self._wake = RotorWake(config.vehicle, wake, WIND_BLOCK_STEPS, STEP_S)
+        self._thrust_block: list[list[float]] = []
+        self._faults: list[tuple[float, float, faults.Fault]] = []
+
+    def schedule(self, fault: faults.Fault) -> None:
+        start_s = self.time_s + fault.after_s
+        self._faults.append((start_s, start_s + fault.duration_s, fault))
+
+    def step(self, commands: Sequence[float], dt_s: float) -> None:
+        """Advance by at most about STEP_S. A crashed vehicle stays where it struck."""
+        index = int((self.time_s - self._wind_block_s) / STEP_S + 1e-6)
+        if index >= WIND_BLOCK_STEPS:
+            self._next_wind_block()
+            index = min(index - WIND_BLOCK_STEPS, WIND_BLOCK_STEPS - 1)
+        self.winds_ned_m_s = self._wind_block[index]
+        self.vehicle.thrust_shares = self._thrust_block[index]
+        if self._faults:
+            self._apply_faults()
+        self.time_s += dt_s
+        if self.crash is None:
+            self.vehicle.step(commands, self.winds_ned_m_s, dt_s)
+
+    def check_contact(self) -> None:
+        """Set `crash` if the vehicle touches something that it must not."""
+        vehicle, tunnel, reach_m = self.vehicle, self._tunnel, self._reach_m
+        north, east, down = vehicle.position_ned_m
+        self._has_flown = self._has_flown or -down > AIRBORNE_M
+        if self.crash is not None:
+            return
+        if (
+            north < reach_m
+            and abs(east) < tunnel.width_m / 2 + reach_m
+            and abs(down + tunnel.centre_height_m) < tunnel.height_m / 2 + 0.1
+        ):
+            self.crash = "touched the fan array"
+        elif not (
+            0 < north < tunnel.room_length_m and abs(east) < tunnel.room_width_m / 2 and -down < tunnel.room_height_m
+        ):
+            self.crash = "left the test volume"
+        elif down >= 0 and self._has_flown and (not self.landing_allowed or self._sink_m_s > HARD_LANDING_M_S):
+            self.crash = "hit the floor"
+        self._sink_m_s = vehicle.velocity_ned_m_s[2]
+        if self.crash is not None:
+            vehicle.velocity_ned_m_s = vehicle.rate_frd_rad_s = ZERO
+            vehicle.specific_force_frd_m_s2 = rotate(conjugate(vehicle.attitude), (0.0, 0.0, -GRAVITY_M_S2))
+
+    def _next_wind_block(self) -> None:
+        vehicle, span_s = self.vehicle, WIND_BLOCK_STEPS * STEP_S
+        self._wind_block_s += span_s
+        self._thrust_block = self._wake.next_block().tolist()
+        north, east, down = (
+            p + v * span_s / 2 for p, v in zip(vehicle.position_ned_m, vehicle.velocity_ned_m_s, strict=True)
+        )
+        down += self._tunnel.centre_height_m
+        arms = (rotate(vehicle.attitude, (forward, right, 0.0)) for forward, right, _ in vehicle.rotors)
+        points_m = np.array([(north + n, -east - e, -down - d) for n, e, d in arms])
+        self._wind_block = (self.fans.blow(points_m, WIND_BLOCK_STEPS, STEP_S) * TUNNEL_TO_NED).tolist()
+
+    def _apply_faults(self) -> None:
+        active = [fault for start_s, end_s, fault in self._faults if start_s <= self.time_s < end_s]
+        self.active_faults = active
+        self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
+        for fault in active:
+            if isinstance(fault, faults.WeakMotor):
+                shares = enumerate(self.vehicle.thrust_shares, start=1)
+                self.vehicle.thrust_shares = [s * fault.share if motor == fault.motor else s for motor, s in shares]

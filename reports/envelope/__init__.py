@@ -1,0 +1,1 @@
+"""The safe envelope's page."""

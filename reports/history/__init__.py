@@ -1,0 +1,1 @@
+"""Many runs in order: their trends, their regressions and their pruning."""

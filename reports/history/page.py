@@ -1,0 +1,87 @@
+"""history.html: the latest night's outcome, its regressions and the trends."""
+
+import os
+from pathlib import Path
+from urllib.parse import quote
+
+from markupsafe import Markup
+
+from reports.history import text as history_text
+from reports.history.history import Entry, History, Key, Regression
+from reports.history.trend import MAIN
+from reports.pages import facts
+from reports.pages.page import render_page
+from reports.pages.plots import BLACK, BLUE, COLOURS, ORANGE, VERMILION, Level, Series, line_plot
+from reports.run.outputs import REPORT_NAME
+from reports.wording import meaning, ready_to_fly
+
+SHOWN_RUNS, MAX_PLOTS, MAX_REGRESSION_PLOTS = 120, 30, 6
+X_LABEL = "Comparable run, by its number below"
+
+
+def history_page(history: History, folder: Path) -> str:
+    """`folder` is where the page will lie, for its links to the runs' reports."""
+    numbered = list(enumerate(history.comparable, 1))[-SHOWN_RUNS:]
+    latest = history.entries[-1].run if history.entries else None
+
+    def link(entry: Entry) -> str | None:
+        report = entry.stored.folder / REPORT_NAME
+        return "./" + quote(os.fsencode(os.path.relpath(report, folder))) if report.is_file() else None
+
+    return render_page(
+        "history/history.html",
+        title=f"{history.status}: flight test history",
+        history=history,
+        tone={0: "pass", 1: "fail", 3: "invalid"}[history.exit_code],
+        latest=latest,
+        caveat=meaning(latest) if latest and not ready_to_fly(latest) else "",
+        facts=facts,
+        text=history_text,
+        link=link,
+        numbers={entry.name: number for number, entry in enumerate(history.comparable, 1)},
+        shown=history.entries[-SHOWN_RUNS:],
+        regression_plots=[_regression_plot(one, numbered) for one in history.regressions[:MAX_REGRESSION_PLOTS]],
+        trend_plots=_trend_plots(numbered),
+    )
+
+
+def _regression_plot(regression: Regression, numbered: list[tuple[int, Entry]]) -> Markup:
+    key, numbers = regression.key, [number for number, _ in numbered]
+    values = [entry.readings[key].value if key in entry.readings else None for _, entry in numbered]
+    findings = [entry.findings.get(key) for _, entry in numbered]
+    flagged = [f.value if f and f.flagged else None for f in findings]
+    lines = [
+        Series("Flagged", numbers, flagged, VERMILION, markers=True, line=False),
+        Series("Value", numbers, values, BLUE),
+        Series("Alarm level", numbers, [f.alarm if f else None for f in findings], ORANGE, dashed=True),
+    ]
+    return line_plot(" ".join(key), lines, x_label=X_LABEL, y_label=regression.entries[-1].readings[key].unit)
+
+
+def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
+    """A plot for each measurement, with a line for each flight."""
+    numbers, colours = [number for number, _ in numbered], [colour for colour in COLOURS if colour != BLACK]
+    by_measurement: dict[str, list[Key]] = {MAIN: []}
+    for key in dict.fromkeys(key for _, entry in reversed(numbered) for key in entry.readings):
+        by_measurement.setdefault(key[1], []).append(key)
+    batches = [
+        (start, name, keys[start : start + len(colours)])
+        for name, keys in by_measurement.items()
+        for start in range(0, len(keys), len(colours))
+    ]
+
+    def line(key: Key, colour: str) -> Series:
+        shares = [100 * r.value / r.limit if (r := entry.readings.get(key)) else None for _, entry in numbered]
+        return Series(key[0], numbers, shares, colour)
+
+    return [
+        line_plot(
+            name,
+            [line(key, colour) for key, colour in zip(keys, colours, strict=False)],
+            x_label=X_LABEL,
+            y_label="% of its limit",
+            levels=[Level("Limit", 100.0)],
+            y_range=(0.0, None),
+        )
+        for _, name, keys in sorted(batches, key=lambda batch: batch[0])[:MAX_PLOTS]
+    ]

@@ -1,0 +1,89 @@
+"""report.html: a run's verdict, measurements, plots and provenance in one file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from markupsafe import Markup
+
+from reports.pages import facts
+from reports.pages.grouping import SEVERITY, Group, group_flights
+from reports.pages.page import render_page
+from reports.pages.traces import Trace
+from reports.record import FlightRecord, Run
+from reports.run.flight_plots import bench_flight_plots
+from reports.run.log_plots import log_plots
+from reports.run.tables import tables
+from reports.wording import limit_text, meaning
+
+MAX_PLOTTED = 16  # cards; with about 0.25 MB of plots each, the page stays under 5 MB
+MAX_LINES = 100  # of one flight's messages
+SEVERITIES = ("emergency", "alert", "critical", "error", "warning", "notice", "info", "debug")
+WARNING = SEVERITIES.index("warning")
+
+
+@dataclass(frozen=True)
+class Line:
+    time_s: float
+    source: str
+    text: str
+    serious: bool
+
+
+@dataclass(frozen=True)
+class Timeline:
+    flight: FlightRecord
+    lines: list[Line]
+    left_out: int
+
+
+@dataclass(frozen=True)
+class Section:
+    group: Group
+    plots: list[Markup]
+    notes: list[str]
+    timelines: list[Timeline]
+    worst_first: list[FlightRecord]
+
+
+def report_page(run: Run, folder: Path) -> str:
+    groups = group_flights(run)
+    plotted = {group.name for group in sorted(groups, key=lambda group: SEVERITY[group.verdict])[:MAX_PLOTTED]}
+    is_log = run.target.kind == "log"
+    return render_page(
+        "run/report.html",
+        title=f"{facts.headline(run)}: {'flight log analysis' if is_log else 'flight readiness report'}",
+        run=run,
+        is_log=is_log,
+        facts=facts,
+        meaning=meaning(run),
+        limit_text=limit_text,
+        tables={kind: tables(groups, kind) for kind in ("judged", "paper", "other")},
+        repeated=any(len(group.observers) > 1 or len(group.baselines) > 1 for group in groups),
+        retried=[flight for flight in run.flights if flight.attempts],
+        sections=[_section(run, group, folder, plotted=group.name in plotted) for group in groups],
+    )
+
+
+def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
+    worst_first = sorted(group.flights, key=lambda flight: SEVERITY[flight.verdict])
+    if not plotted:
+        return Section(group, [], [f"Only the worst {MAX_PLOTTED} flight cards are drawn."], [], worst_first)
+    is_log = run.target.kind == "log"
+    traces = [Trace(flight, folder, aligned=not is_log) for flight in group.shown]
+    notes = [trace.problem for trace in traces if trace.problem]
+    sound = [trace for trace in traces if not trace.problem]
+    if sound and len(group.flights) > len(traces):
+        notes.append(f"The plots show the worst repeat: {' and '.join(trace.flight.name for trace in sound)}.")
+    plots = [] if not sound else log_plots(sound[0]) if is_log else bench_flight_plots(sound, run.bench)
+    return Section(group, plots, notes, [_timeline(trace) for trace in traces], worst_first)
+
+
+def _timeline(trace: Trace) -> Timeline:
+    """On the plots' clock. Where there are too many lines, warnings and the card's own steps are kept first."""
+    flight = trace.flight
+    lines = [Line(event.time_s - trace.origin_s, "flight card", event.text, False) for event in flight.events]
+    for message in flight.messages:
+        level = SEVERITIES[min(max(message.severity, 0), len(SEVERITIES) - 1)]
+        lines.append(Line(message.time_s - trace.origin_s, level, message.text, message.severity <= WARNING))
+    kept = sorted(lines, key=lambda line: not line.serious)[:MAX_LINES]
+    return Timeline(flight, sorted(kept, key=lambda line: line.time_s), len(lines) - len(kept))

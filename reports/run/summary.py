@@ -1,0 +1,74 @@
+"""A run in a few lines, for a CI job's page, a chat message or a terminal."""
+
+import re
+
+from reports.pages.facts import headline, what_was_tested
+from reports.pages.grouping import Group, group_flights, margin
+from reports.pages.page import MISSING, signed_percent
+from reports.record import Run
+from reports.wording import figure, limit_text, meaning, printable, target_text
+
+MAX_ITEMS, MAX_ROWS = 8, 30
+# An underscore inside a word is no markup, and parameter names are full of them.
+_MARKUP = re.compile(r"[\\`*\[\]|#~$!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=]")
+
+
+def escaped(text: str) -> str:
+    """One line that Markdown shows as it is, and that mentions nobody."""
+    line = _MARKUP.sub(r"\\\g<0>", " ".join(printable(text).split()))
+    line = re.sub(r"^(\d+)(?=[.)]( |$))", r"\1\\", line)  # or it would start a numbered list
+    return line.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("@", "@\u200b")
+
+
+def summary_text(run: Run) -> str:
+    blocks = [f"## {headline(run)}", meaning(run)]
+    blocks.append("\n".join(f"- {label}: {escaped(value)}" for label, value in what_was_tested(run).items()))
+    if run.target.kind == "log":
+        figures = [f"{n}: {figure(m.value, m.unit)}" for f in run.flights for n, m in f.measurements.items()]
+        blocks += _listed("Measurements", figures, MAX_ROWS)
+    else:
+        blocks += _listed("Why", run.reasons)
+        if groups := group_flights(run):
+            head = ["| Flight | Verdict | Mean position error | Least margin |", "|---|---|---|---|"]
+            blocks.append("\n".join(head + [_row(group) for group in groups[:MAX_ROWS]]))
+            blocks += [f"{len(groups) - MAX_ROWS} more are in report.html."] if len(groups) > MAX_ROWS else []
+    retries = [f"{flight.name}: {' '.join(a.reasons)}" for flight in run.flights for a in flight.attempts]
+    for heading, items in (("Not covered", run.not_covered), ("Warnings", run.warnings), ("Retried", retries)):
+        blocks += _listed(heading, items)
+    return "\n\n".join(blocks) + "\n"
+
+
+def log_lines(run: Run) -> list[str]:
+    """An analysed log as plain text, for a terminal."""
+    lines = [f"{run.target.address}: {target_text(run.target)}"]
+    for flight in run.flights:
+        if hover := flight.windows_s.get("hover"):
+            lines.append(f"  {'hover':30}{hover[0]:.1f} to {hover[1]:.1f} s")
+        for name, m in flight.measurements.items():
+            if m.value is not None:
+                paper = "" if m.paper is None else f" (paper: {figure(m.paper, m.unit)})"
+                lines.append(f"  {name:30}{figure(m.value, m.unit)}{paper}")
+    return [*lines, *(f"  {note}" for note in run.warnings), meaning(run)]
+
+
+def _row(group: Group) -> str:
+    flight = group.shown[0]
+    mean = flight.measurements.get("position_error_mean")
+    margins = [(room, name) for name, m in flight.measurements.items() if m.verdict and (room := margin(m)) is not None]
+    judged = flight.ending != "bench"
+    repeats = f" (worst of {len(group.observers)})" if len(group.observers) > 1 else ""
+    cells = (
+        escaped(flight.name + repeats),
+        group.verdict,
+        escaped(f"{figure(mean.value, mean.unit)} {limit_text(mean) and f'(limit {limit_text(mean)})'}")
+        if mean and judged
+        else MISSING,
+        f"{signed_percent(min(margins)[0])}, {escaped(min(margins)[1])}" if margins and judged else MISSING,
+    )
+    return f"| {' | '.join(cells)} |"
+
+
+def _listed(heading: str, items: list[str], most: int = MAX_ITEMS) -> list[str]:
+    lines = [f"- {escaped(item)}" for item in items[:most]]
+    lines += [f"- {len(items) - most} more are in report.html."] if len(items) > most else []
+    return [f"**{heading}**", "\n".join(lines)] if items else []

@@ -1,0 +1,64 @@
+from types import SimpleNamespace
+
+import pytest
+
+from hil.bench.description import Bench
+from hil.board import ports
+from hil.errors import BenchError, InputError
+from hil.targets.address import Address, parse_address
+from hil.targets.serial import SerialTarget
+from hil.tools import doctor
+
+
+def usb(device, product="PX4 CUAV Nora", ids=(0x3163, 0x4C), location="1-1"):
+    return SimpleNamespace(device=device, product=product, vid=ids[0], pid=ids[1], location=location)
+
+
+FTDI = usb("/dev/ttyUSB0", "FT232R", (0x0403, 0x6001), "1-3")
+
+
+@pytest.fixture
+def plugged(monkeypatch):
+    present = []
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: present)
+    return present
+
+
+def test_auto_takes_the_one_board_and_never_guesses(plugged):
+    plugged.append(FTDI)
+    with pytest.raises(BenchError, match="No PX4 board"):
+        ports.find_port("auto")
+    plugged.append(usb("/dev/ttyACM0"))
+    assert ports.find_port("auto") == ports.Port("/dev/ttyACM0", "1-1")
+    assert ports.find_port("/dev/ttyUSB0").uart
+    plugged.append(usb("/dev/ttyACM1", location="1-2"))
+    with pytest.raises(BenchError, match=r"2 boards.*ttyACM0.*ttyACM1"):
+        ports.find_port("auto")
+
+
+def test_a_rebooting_board_is_followed_past_its_bootloader_to_a_new_name(plugged):
+    port = ports.Port("/dev/ttyACM0", "1-1")
+    plugged[:] = [usb("/dev/ttyACM0", "PX4 BL CUAV Nora"), usb("/dev/ttyACM5", location="1-2")]
+    with pytest.raises(FileNotFoundError):
+        ports.locate(port)
+    plugged[0] = usb("/dev/ttyACM1")
+    assert ports.locate(port) == "/dev/ttyACM1"
+
+
+@pytest.mark.parametrize(("milliseconds", "level"), [("16", "fail"), ("1", "ok")])
+def test_the_doctor_reads_an_ftdi_adapters_latency(tmp_path, monkeypatch, milliseconds, level):
+    (tmp_path / "ttyUSB0").mkdir()
+    (tmp_path / "ttyUSB0/latency_timer").write_text(milliseconds)
+    monkeypatch.setattr(doctor, "USB_SERIAL_SYSFS", tmp_path)
+    target = SerialTarget(Address("serial", "/dev/ttyUSB0", 57600), Bench())
+    target.port = ports.Port("/dev/ttyUSB0", uart=True)
+    assert [finding.level for finding in doctor._line(target, Bench())] == ["fail", level]
+
+
+def test_addresses():
+    by_path = "/dev/serial/by-path/pci-0000:00:14.0-usb-0:2:1.0"
+    assert parse_address(f"serial:{by_path}") == Address("serial", by_path, 921600)
+    assert parse_address("Serial:/dev/ttyUSB0:1500000") == Address("serial", "/dev/ttyUSB0", 1500000)
+    for text in ("", "serial", "serial:", "serial:/dev/x:0", "udp:14550", "reference:x"):
+        with pytest.raises(InputError):
+            parse_address(text)
