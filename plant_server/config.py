@@ -1,12 +1,20 @@
 """What the simulated world is made of. docs/plant.md says which defaults are measured, fitted or guessed."""
 
+import math
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from plant_server.rotation import GRAVITY_M_S2
+
+STEP_S = 0.004  # the longest step, and the sample that the IMU's noise and vibration are stated for
+
 Duty = Annotated[float, Field(ge=0, le=100)]
 Inertia = Annotated[float, Field(ge=1e-4, le=10)]
+Offset = Annotated[float, Field(ge=-0.5, le=0.5)]
+AccelVibration = Annotated[float, Field(ge=0, le=20)]
+GyroVibration = Annotated[float, Field(ge=0, le=2)]
 
 
 class Section(BaseModel):
@@ -23,7 +31,12 @@ class Vehicle(Section):
     arm_m: float = Field(0.25, ge=0.02, le=2)
     rotor_radius_m: float = Field(0.127, ge=0.01, le=1)
     max_thrust_n: float = Field(11.0, gt=0, le=1000)
+    thrust_curve: float = Field(1.0, ge=0, le=1)  # as PX4's THR_MDL_FAC: 1 is quadratic in the command, 0 linear
     torque_per_thrust_m: float = Field(0.014, gt=0, le=0.2)
+    centre_of_mass_m: tuple[Offset, Offset] = (0.0, 0.0)  # forward and right of the rotors' centre
+    yaw_imbalance: float = Field(
+        0.0, ge=-0.9, le=0.9
+    )  # motors 1 and 2 react with 1 + half of this, 3 and 4 with 1 - half
     motor_lag_s: float = Field(0.0217, ge=0.001, le=1)
     thrust_fluctuation: float = Field(0.06, ge=0, le=0.2)
     thrust_fluctuation_time_s: float = Field(0.05, ge=0.004, le=1)
@@ -39,7 +52,15 @@ class Vehicle(Section):
                 f"four rotors of max_thrust_n = {self.max_thrust_n:g} cannot lift mass_kg = {self.mass_kg:g}; "
                 f"each needs {1.1 * 9.81 * self.mass_kg / 4:.1f} N or more"
             )
+        if max(map(abs, self.centre_of_mass_m)) > self.arm_m / 4:
+            raise ValueError(f"centre_of_mass_m must lie within a quarter of arm_m, {self.arm_m / 4:g} m, each way")
         return self
+
+    @property
+    def hover_command(self) -> float:
+        """The motor command, from 0 to 1, at which the four rotors carry the weight."""
+        share, linear = self.mass_kg * GRAVITY_M_S2 / (4 * self.max_thrust_n), 1 - self.thrust_curve
+        return 2 * share / (linear + math.sqrt(linear**2 + 4 * self.thrust_curve * share))
 
 
 class HotWireRow(Section):
@@ -96,22 +117,36 @@ class Tunnel(Section):
 
 
 class Sensors(Section):
-    """Noise and bias are standard deviations; noise is per sample, and a bias is drawn once per start."""
+    """Standard deviations. Noise is per 4 ms sample at any rate, and a bias is drawn once per start.
 
+    A vibration is the RMS of the rotors' peaks in a hover: one number, or a horizontal and a vertical one.
+    """
+
+    imu_rate_hz: Annotated[float, Field(ge=250, le=2000)] | Literal["auto"] = "auto"  # auto leaves it to the target
     accel_noise_m_s2: float = Field(0.008, ge=0.001, le=10)
     accel_bias_m_s2: float = Field(0.005, ge=0, le=2)
-    accel_vibration_m_s2: float = Field(0.0, ge=0, le=20)
+    accel_vibration_m_s2: AccelVibration | tuple[AccelVibration, AccelVibration] = 0.0
     gyro_noise_rad_s: float = Field(0.00055, ge=0.0001, le=1)
     gyro_bias_rad_s: float = Field(0.001, ge=0, le=0.2)
-    gyro_vibration_rad_s: float = Field(0.0, ge=0, le=2)
+    gyro_vibration_rad_s: GyroVibration | tuple[GyroVibration, GyroVibration] = 0.0
     baro_noise_pa: float = Field(2.0, ge=0.1, le=100)
     baro_bias_pa: float = Field(10.0, ge=0, le=1000)
     mag_noise_gauss: float = Field(0.003, ge=0.0001, le=0.5)
     mag_bias_gauss: float = Field(0.003, ge=0, le=0.5)
 
+    @property
+    def step_s(self) -> float:
+        return STEP_S if self.imu_rate_hz == "auto" else round(1 / self.imu_rate_hz, 6)
+
+    @property
+    def vibration(self) -> list[float]:
+        """For each axis of the accelerometer (m/s²), then of the gyro (rad/s)."""
+        pairs = [v if isinstance(v, tuple) else (v, v) for v in (self.accel_vibration_m_s2, self.gyro_vibration_rad_s)]
+        return [size for horizontal, vertical in pairs for size in (horizontal, horizontal, vertical)]
+
 
 class Mocap(Section):
-    rate_hz: float = Field(100.0, ge=10, le=250)
+    rate_hz: float = Field(100.0, ge=2, le=250)
     position_noise_m: float = Field(0.0003, ge=0, le=0.5)
     attitude_noise_rad: float = Field(0.002, ge=0, le=0.5)
     latency_s: float = Field(0.025, ge=0, le=0.3)

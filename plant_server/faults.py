@@ -1,6 +1,7 @@
 """Faults that a test can schedule. Each starts `after_s` from when it is injected, and lasts `duration_s`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from plant_server.rotation import ZERO, Vector
@@ -13,6 +14,8 @@ class Fault:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
+            if name == "axes":
+                continue
             low, high = RANGES.get(name, (0, 1e6))
             parts = value if isinstance(value, tuple | list) else [value]
             if len(parts) != (3 if name in VECTORS else 1):
@@ -23,8 +26,11 @@ class Fault:
                 raise ValueError(f"{type(self).__name__}: {name} must be from {low:g} to {high:g}, not {value}.")
 
 
-VECTORS = ("offset_ned_m", "accel_frd_m_s2", "gyro_frd_rad_s")
-RANGES = {"duration_s": (0, math.inf), "share": (0, 1)} | dict.fromkeys(VECTORS, (-1e3, 1e3))
+VECTORS = ("offset_ned_m", "accel_frd_m_s2", "gyro_frd_rad_s", "force_ned_n", "torque_frd_n_m")
+RANGES = {"duration_s": (0, math.inf), "share": (0, 1), "angle_rad": (-math.tau, math.tau)} | dict.fromkeys(
+    VECTORS, (-1e3, 1e3)
+)
+DIRECTIONS = {"n": (0, 1), "s": (0, -1), "e": (1, 1), "w": (1, -1), "d": (2, 1), "u": (2, -1)}
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,28 @@ class MocapLatency(Fault):
 @dataclass(frozen=True)
 class MocapJump(Fault):
     offset_ned_m: Vector
+
+
+@dataclass(frozen=True)
+class MocapYawJump(Fault):
+    """The heading is reported turned, as when symmetric markers are matched the wrong way round."""
+
+    angle_rad: float = math.pi
+
+
+@dataclass(frozen=True)
+class MocapAxes(Fault):
+    """The position's three numbers point these ways and not "ned". The letters are n, s, e, w, d and u."""
+
+    axes: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if sorted(DIRECTIONS.get(letter, (-1, 0))[0] for letter in str(self.axes).lower()) != [0, 1, 2]:
+            raise ValueError(f"MocapAxes: give one letter each of n or s, e or w, and d or u, not {self.axes!r}.")
+
+    def mixed(self, position_ned_m: Sequence[float]) -> list[float]:
+        return [sign * position_ned_m[axis] for axis, sign in map(DIRECTIONS.__getitem__, self.axes.lower())]
 
 
 @dataclass(frozen=True)
@@ -92,7 +120,18 @@ class Payload(Fault):
 
 
 @dataclass(frozen=True)
+class Push(Fault):
+    """A force on the centre of mass in world axes, and a torque in body axes."""
+
+    force_ned_n: Vector = ZERO
+    torque_frd_n_m: Vector = ZERO
+
+
+@dataclass(frozen=True)
 class LinkLoss(Fault):
     """This share of the sensor, pose and actuator frames is lost."""
 
     share: float
+
+
+KINDS = tuple(Fault.__subclasses__())  # all that the plant acts on

@@ -13,6 +13,7 @@ from hil.px4.gains import observer_gains
 from hil.signals import recovery
 from hil.signals.signals import NotTaken, Signal, Window, attitudes_at, distance, thrust_along_body_up
 from hil.signals.ulog import rate_loop_signals
+from plant_server.world.quadrotor import torque_per_share_frd_n_m
 from reports.record import Verdict
 
 SETTLED_SHARE = 0.10
@@ -89,9 +90,11 @@ class Estimates:
         time_s = signals.position_ned_m.within(evidence.window("airborne")).time_s
         if len(time_s) < 2:
             raise NotTaken("the controller's state estimate is missing")
-        commands = Signal(evidence.truth.time_s, evidence.truth.motor_commands).at(time_s)
+        shares = recovery.thrust_shares(
+            Signal(evidence.truth.time_s, evidence.truth.motor_commands).at(time_s), vehicle
+        )
         attitude = attitudes_at(signals.attitude, time_s)
-        thrust_m_s2 = vehicle.max_thrust_n * np.sum(commands**2, axis=1) / vehicle.mass_kg
+        thrust_m_s2 = vehicle.max_thrust_n * np.sum(shares, axis=1) / vehicle.mass_kg
         force = shadow_force(
             observer_gains(evidence.parameters, "force") or FLIGHT_FORCE_GAINS,
             time_s,
@@ -105,7 +108,7 @@ class Estimates:
             time_s,
             attitude,
             signals.rate_frd_rad_s.at(time_s),
-            commands**2 @ recovery.torque_per_squared_command(vehicle),
+            shares @ np.array(torque_per_share_frd_n_m(vehicle)),
         )
         return Signal(time_s, force[:, :2] * vehicle.mass_kg).smoothed(), Signal(time_s, torque).smoothed()
 

@@ -13,7 +13,7 @@ from hil.signals.signals import NotTaken, Signal, Signals, Window
 from plant_server.config import Vehicle
 from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
-from plant_server.world.quadrotor import ROTOR_SIGNS, motor_torque_frd_n_m
+from plant_server.world.quadrotor import ROTOR_SIGNS, torque_per_share_frd_n_m
 
 FORCE_SWITCH, TORQUE_SWITCH = "MPC_FTSESO_EN", "MC_FTSESO_EN"
 # The DEBUG_VECT names that are taken as estimates, in world axes (force) and body axes (torque).
@@ -81,12 +81,20 @@ def recover_torque(signals: Signals, parameters: Gains) -> Signal:
 
 def to_newton_metres(normalised: Signal, motor_commands: Array, vehicle: Vehicle, parameters: Gains) -> Signal:
     """Through PX4's quad X mixer and the plant's motors, linearised about mean commands (4,)."""
-    curve = _gain(parameters, "THR_MDL_FAC", 0)
-    command_per_output = 1 / np.maximum(1 - curve + 2 * curve * motor_commands, 1e-3)
-    n_m_per_output = torque_per_squared_command(vehicle) * (2 * motor_commands * command_per_output)[:, None]
-    return Signal(normalised.time_s, normalised.values @ MIXER.T @ n_m_per_output)
+    return Signal(normalised.time_s, normalised.values @ n_m_per_output(motor_commands, vehicle, parameters))
 
 
-def torque_per_squared_command(vehicle: Vehicle) -> Array:
-    """A row for each motor (N m, body axes)."""
-    return np.array([motor_torque_frd_n_m(vehicle, one.tolist()) for one in np.eye(4)])
+def n_m_per_output(motor_commands: Array, vehicle: Vehicle, parameters: Gains) -> Array:
+    """A row for each of the rate controller's outputs."""
+
+    def slope(curve: float) -> Array:
+        return np.maximum(1 - curve + 2 * curve * motor_commands, 1e-3)
+
+    share_per_output = slope(vehicle.thrust_curve) / slope(_gain(parameters, "THR_MDL_FAC", 0))
+    result: Array = MIXER.T @ (np.array(torque_per_share_frd_n_m(vehicle)) * share_per_output[:, None])
+    return result
+
+
+def thrust_shares(motor_commands: Array, vehicle: Vehicle) -> Array:
+    """Of full thrust, in still air."""
+    return motor_commands * (vehicle.thrust_curve * motor_commands + 1 - vehicle.thrust_curve)

@@ -6,9 +6,8 @@ from plant_server.link import wire
 from plant_server.link.relay import Relay
 from plant_server.link.server import ACTUATORS, OpenRelay, Order, Server, Setup
 from plant_server.truth import Truth
-from plant_server.world.world import STEP_S
 
-STEPS_PER_EXCHANGE = 5  # messages other than HIL ones cross 50 times a second, which saves system calls
+EXCHANGE_S = 0.02  # messages other than HIL ones cross 50 times a second, which saves system calls
 ANSWER_TIMEOUT_S = 2.0
 UNANSWERED_PAUSE_S = 0.002
 
@@ -30,6 +29,7 @@ class LockstepPlant:
         self._relay: Relay | None = None
         self._relayed = b""
         self._in_step = False
+        self._step_s = setup.config.sensors.step_s
         self.status = self._server.status()
         self.lateness_s: list[float] = []
 
@@ -41,8 +41,8 @@ class LockstepPlant:
     def wait(self, duration_s: float) -> list[wire.Packet]:
         server = self._server
         try:
-            for _ in range(max(1, round(duration_s / (STEP_S * STEPS_PER_EXCHANGE)))):
-                for _ in range(STEPS_PER_EXCHANGE):
+            for _ in range(max(1, round(duration_s / EXCHANGE_S))):
+                for _ in range(round(EXCHANGE_S / self._step_s)):
                     self._step()
                 # PX4 lists parameters only when its receiver wakes: on a byte, or on the wall clock, which is too slow.
                 data = server.outgoing() + self._relayed or (b"" if server.armed else b"\0")
@@ -65,7 +65,7 @@ class LockstepPlant:
     def _step(self) -> None:
         """One for one once the controller answers. Before that, or if it stops, time must go on without it."""
         server, link = self._server, self._link
-        link.write_sensors(server.advance(STEP_S))
+        link.write_sensors(server.advance(self._step_s))
         if not server.sensor_sent:
             return
         while data := link.read_actuators(ANSWER_TIMEOUT_S if self._in_step else UNANSWERED_PAUSE_S):

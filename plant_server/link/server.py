@@ -164,7 +164,7 @@ class Server:
         )
         self._previous_sensor_s, self._sensor_s = self._sensor_s, now_s
         fields = IMU_FIELDS
-        if now_s >= self._next_row_s:
+        if now_s >= self._next_row_s - 1e-6:
             self._next_row_s = max(self._next_row_s + ROW_S, now_s)
             self._record()
             fields, self._slow = ALL_FIELDS, world.compass_and_barometer.read(vehicle)

@@ -7,21 +7,21 @@ from plant_server.config import Vehicle
 from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, turn
 
 AIR_DENSITY_KG_M3 = 1.225  # International Standard Atmosphere at sea level
+THRUST_COEFFICIENT = (
+    0.1  # thrust over density, revolutions a second squared and diameter to the fourth; usual in a hover
+)
 LEG_TIME_CONSTANT_S = 0.02  # soft enough that a normal touchdown does not clip the accelerometer
 
 # PX4's order: front right, rear left, front left, rear right. Each is (forward, right, yaw reaction).
 ROTOR_SIGNS = ((1.0, 1.0, 1.0), (-1.0, -1.0, 1.0), (1.0, -1.0, -1.0), (-1.0, 1.0, -1.0))
 
 
-def motor_torque_frd_n_m(vehicle: Vehicle, commands: Sequence[float]) -> Vector:
-    """The torque that steady motor commands give in still air."""
-    offset_m = vehicle.arm_m * math.sqrt(0.5)
-    rotors = [(vehicle.max_thrust_n * c * c, signs) for c, signs in zip(commands, ROTOR_SIGNS, strict=True)]
-    return (
-        -offset_m * sum(thrust_n * signs[1] for thrust_n, signs in rotors),
-        offset_m * sum(thrust_n * signs[0] for thrust_n, signs in rotors),
-        vehicle.torque_per_thrust_m * sum(thrust_n * signs[2] for thrust_n, signs in rotors),
+def torque_per_share_frd_n_m(vehicle: Vehicle) -> list[Vector]:
+    """For each motor, its torque at full thrust on a balanced vehicle in still air."""
+    lever_n_m, reaction_n_m = (
+        vehicle.max_thrust_n * m for m in (vehicle.arm_m * math.sqrt(0.5), vehicle.torque_per_thrust_m)
     )
+    return [(-lever_n_m * right, lever_n_m * forward, reaction_n_m * spin) for forward, right, spin in ROTOR_SIGNS]
 
 
 class Quadrotor:
@@ -34,15 +34,23 @@ class Quadrotor:
         self.rate_frd_rad_s = ZERO
         self.rotor_speeds = [0.0] * 4  # as shares of full speed
         self.specific_force_frd_m_s2: Vector = (0.0, 0.0, -GRAVITY_M_S2)
-        self.disturbance_force_ned_n = ZERO  # all that the air does, except along the rotors' axes through them
-        self.disturbance_torque_frd_n_m = ZERO  # all torque but that of healthy motors in still air
+        self.disturbance_force_ned_n = ZERO  # pushes, and all that the air does except along the rotors' axes
+        self.disturbance_torque_frd_n_m = ZERO  # all torque but that of a balanced, healthy vehicle in still air
         self.payload_kg = 0.0
+        self.push: Sequence[float] = (*ZERO, *ZERO)  # a force in world axes (N), then a torque in body axes (N m)
         self.thrust_shares: Sequence[float] = [1.0] * 4  # of what each rotor would give if healthy and steady
 
         hover_thrust_n = vehicle.mass_kg * GRAVITY_M_S2 / 4
         self.hover_speed = math.sqrt(hover_thrust_n / vehicle.max_thrust_n)
         offset_m = vehicle.arm_m * math.sqrt(0.5)
         self.rotors = [(forward * offset_m, right * offset_m, spin) for forward, right, spin in ROTOR_SIGNS]
+        self.hover_rotor_hz = (
+            math.sqrt(hover_thrust_n / (THRUST_COEFFICIENT * AIR_DENSITY_KG_M3)) / (2 * vehicle.rotor_radius_m) ** 2
+        )
+        self._curve, self._imbalance = (
+            vehicle.thrust_curve,
+            (*vehicle.centre_of_mass_m, 0.5 * vehicle.yaw_imbalance * vehicle.torque_per_thrust_m),
+        )
         per_rotor = 0.25 / self.hover_speed  # coefficients are given for the whole vehicle in a hover
         self._constants = (
             vehicle.mass_kg,
@@ -71,6 +79,8 @@ class Quadrotor:
         r21, r22, r23 = xy + wz, 1.0 - xx - zz, yz - wx
         r31, r32, r33 = xz - wy, yz + wx, 1.0 - xx - yy
 
+        if (curve := self._curve) < 1.0:
+            commands = [sqrt(command * (curve * command + 1.0 - curve)) for command in commands]
         half_response = 0.5 * (1.0 - math.exp(-dt_s / lag))
         induced4 = induced**4
         fx = fy = thrust = air_x = air_y = air_z = 0.0
@@ -99,13 +109,16 @@ class Quadrotor:
             extra_x, extra_y = extra_x - ry * extra, extra_y + rx * extra
             extra_z += drag * (rx * ay - ry * ax) + reaction * spin * offset
         self.rotor_speeds = speeds
-        extra_x, extra_y = extra_x + flap * fy, extra_y - flap * fx
+        (forward, right, uneven), (push_n, push_e, push_d, push_x, push_y, push_z) = self._imbalance, self.push
+        extra_x += flap * fy + right * thrust + push_x
+        extra_y += push_y - flap * fx - forward * thrust
+        extra_z += uneven * thrust + push_z
         self.disturbance_torque_frd_n_m = (extra_x, extra_y, extra_z)
 
         body = body_drag * sqrt(air_x * air_x + air_y * air_y + air_z * air_z) / 16.0  # the sums are of four rotors
         fx, fy, fz = drag * fx + body * air_x, drag * fy + body * air_y, body * air_z
         fn, fe, fd = r11 * fx + r12 * fy + r13 * fz, r21 * fx + r22 * fy + r23 * fz, r31 * fx + r32 * fy + r33 * fz
-        self.disturbance_force_ned_n = (fn, fe, fd)
+        fn, fe, fd = self.disturbance_force_ned_n = (fn + push_n, fe + push_e, fd + push_d)
         an, ae = (fn - r13 * thrust) / mass, (fe - r23 * thrust) / mass
         ad = (fd - r33 * thrust) / mass + GRAVITY_M_S2
 

@@ -7,12 +7,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from plant_server import faults
-from plant_server.config import Mocap, Sensors
+from plant_server.config import STEP_S, Mocap, Sensors
+from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2, conjugate, rotate, to_euler
 from plant_server.world.quadrotor import AIR_DENSITY_KG_M3, Quadrotor
 
 SEA_LEVEL_PA = 101325.0
 EARTH_FIELD_NED_GAUSS = (0.19, 0.0, 0.49)  # mid-northern latitudes, with no declination
+IMU_BLOCK_S = 0.2  # its errors are worked out this far ahead
+HIGHEST_PEAK_HZ = 100.0  # a board filters faster rotors before it samples; here they would fold down into the motion
 
 Reading = tuple[float, ...]
 
@@ -24,29 +27,26 @@ def _normal_rows(rng: np.random.Generator, width: int) -> Iterator[list[float]]:
 
 class Imu:
     def __init__(self, config: Sensors, rng: np.random.Generator) -> None:
-        self._config = config
-        self._bias = (rng.standard_normal(6) * np.repeat([config.accel_bias_m_s2, config.gyro_bias_rad_s], 3)).tolist()
-        self._noise, self._shaking = (_normal_rows(stream, 6) for stream in rng.spawn(2))
-        self._last_shake = [0.0] * 6
+        self._config, self._rng = config, rng
+        self._bias = rng.standard_normal(6) * np.repeat([config.accel_bias_m_s2, config.gyro_bias_rad_s], 3)
+        self._sample_gain = math.sqrt(STEP_S / config.step_s)  # a shorter sample averages less of the noise away
+        self._noise = np.repeat([config.accel_noise_m_s2, config.gyro_noise_rad_s], 3) * self._sample_gain
+        # Each rotor shakes each axis with a phase of its own. Four sines of this amplitude have the stated RMS.
+        self._shapes = np.exp(1j * rng.uniform(0, math.tau, (4, 6))) * config.vibration * math.sqrt(0.5)
+        self._rotor_angles_rad = np.zeros(4)
+        self._times_s = np.arange(1, round(IMU_BLOCK_S / config.step_s) + 1)[:, None] * config.step_s
+        self._errors: list[list[float]] = []
 
     def read(self, vehicle: Quadrotor, active: Sequence[faults.Fault]) -> Reading:
         """Specific force (m/s^2), then body rate (rad/s), in body axes."""
-        config = self._config
-        accel, gyro = config.accel_noise_m_s2, config.gyro_noise_rad_s
+        if not self._errors:
+            self._errors = self._next_errors(vehicle)[::-1].tolist()
+        f, w, e = vehicle.specific_force_frd_m_s2, vehicle.rate_frd_rad_s, self._errors.pop()
+        reading: Reading = (f[0] + e[0], f[1] + e[1], f[2] + e[2], w[0] + e[3], w[1] + e[4], w[2] + e[5])
         for fault in active:
             if isinstance(fault, faults.ImuNoise):
-                accel, gyro = math.hypot(accel, fault.accel_m_s2), math.hypot(gyro, fault.gyro_rad_s)
-        f, w, b, n = vehicle.specific_force_frd_m_s2, vehicle.rate_frd_rad_s, self._bias, next(self._noise)
-        reading: Reading = (
-            f[0] + b[0] + accel * n[0],
-            f[1] + b[1] + accel * n[1],
-            f[2] + b[2] + accel * n[2],
-            w[0] + b[3] + gyro * n[3],
-            w[1] + b[4] + gyro * n[4],
-            w[2] + b[5] + gyro * n[5],
-        )
-        if config.accel_vibration_m_s2 or config.gyro_vibration_rad_s:
-            reading = self._shaken(reading, vehicle)
+                sizes = np.repeat([fault.accel_m_s2, fault.gyro_rad_s], 3) * self._sample_gain
+                reading = tuple((reading + sizes * self._rng.standard_normal(6)).tolist())
         for fault in active:
             if isinstance(fault, faults.ImuBias):
                 offsets = (*fault.accel_frd_m_s2, *fault.gyro_frd_rad_s)
@@ -56,15 +56,16 @@ class Imu:
                 reading = tuple(max(-end, min(end, value)) for value, end in zip(reading, ends, strict=True))
         return reading
 
-    def _shaken(self, reading: Reading, vehicle: Quadrotor) -> Reading:
-        """A shaking frame goes nowhere, so vibration is the change of a bounded motion, and integrates to nothing."""
-        scale = math.sqrt(0.5) * (0.25 * sum(vehicle.rotor_speeds) / vehicle.hover_speed) ** 2  # in step with thrust
-        sizes = (self._config.accel_vibration_m_s2,) * 3 + (self._config.gyro_vibration_rad_s,) * 3
-        before, self._last_shake = (
-            self._last_shake,
-            [scale * s * n for s, n in zip(sizes, next(self._shaking), strict=True)],
-        )
-        return tuple(value + new - old for value, new, old in zip(reading, self._last_shake, before, strict=True))
+    def _next_errors(self, vehicle: Quadrotor) -> Array:
+        """Bias, white noise, and a peak at each rotor's own speed whose size goes with its thrust."""
+        speeds = np.array(vehicle.rotor_speeds) / vehicle.hover_speed
+        hover_hz, step_s = min(vehicle.hover_rotor_hz, HIGHEST_PEAK_HZ), self._config.step_s
+        angles_rad = self._rotor_angles_rad + self._times_s * (math.tau * hover_hz * speeds)
+        self._rotor_angles_rad = angles_rad[-1]
+        less_averaged = math.sin(math.pi * hover_hz * step_s) / math.sin(math.pi * hover_hz * STEP_S) * STEP_S / step_s
+        shaking = (np.exp(1j * angles_rad) * (speeds**2 * less_averaged)) @ self._shapes
+        errors: Array = self._bias + self._noise * self._rng.standard_normal(shaking.shape) + shaking.real
+        return errors
 
 
 class CompassAndBarometer:
@@ -127,5 +128,9 @@ class MotionCapture:
                     latency_s += fault.extra_s
                 case faults.MocapJump():
                     pose = (*(pose[axis] + fault.offset_ned_m[axis] for axis in range(3)), *pose[3:])
+                case faults.MocapYawJump():
+                    pose = (*pose[:5], math.remainder(pose[5] + fault.angle_rad, math.tau))
+                case faults.MocapAxes():
+                    pose = (*fault.mixed(pose), *pose[3:])
         self._last = pose
         self._in_transit.append((time_s + latency_s, pose))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from plant_server import faults
+from plant_server.config import STEP_S as STEP_S
 from plant_server.config import PlantConfig
 from plant_server.rotation import GRAVITY_M_S2, ZERO, Vector, conjugate, rotate
 from plant_server.world.quadrotor import Quadrotor
@@ -13,7 +14,6 @@ from plant_server.world.sensors import CompassAndBarometer, Imu, MotionCapture
 from plant_server.world.wake import RotorWake
 from plant_server.world.wind import FanArray
 
-STEP_S = 0.004
 WIND_BLOCK_STEPS = 25  # the wind is worked out this many steps ahead, for where the rotors then are
 AIRBORNE_M = 0.3
 HARD_LANDING_M_S = 2.0
@@ -99,8 +99,12 @@ class World:
 
     def _apply_faults(self) -> None:
         active = [fault for start_s, end_s, fault in self._faults if start_s <= self.time_s < end_s]
+        if active != self.active_faults:
+            pushes = [(*fault.force_ned_n, *fault.torque_frd_n_m) for fault in active if isinstance(fault, faults.Push)]
+            self.vehicle.push = [sum(push[axis] for push in pushes) for axis in range(6)]
+            self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
+            self._faults = [entry for entry in self._faults if entry[1] > self.time_s]
         self.active_faults = active
-        self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
         for fault in active:
             if isinstance(fault, faults.WeakMotor):
                 shares = enumerate(self.vehicle.thrust_shares, start=1)

@@ -13,15 +13,15 @@ from plant_server.link.server import ACTUATORS, AllowLanding, Server, Setup
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.truth import Truth
 
-STEADY = PlantConfig(vehicle=Vehicle(thrust_fluctuation=0))
+STEADY = PlantConfig(vehicle=Vehicle(thrust_fluctuation=0, centre_of_mass_m=(0, 0), yaw_imbalance=0))
 
 
 def make(config=STEADY, start=(1.5, 0.0, 0.0), seed=1):
     return Server(Setup(config, start, seed), wait_for_hitl=False)
 
 
-def listen(server, duration_s):
-    data = b"".join(server.advance(0.004) for _ in range(round(duration_s / 0.004)))
+def listen(server, duration_s, step_s=0.004):
+    data = b"".join(server.advance(step_s) for _ in range(round(duration_s / step_s)))
     messages = mavlink.MAVLink(None).parse_buffer(data) or []
     return [[m for m in messages if m.get_type() == kind] for kind in ("HIL_SENSOR", "VISION_POSITION_ESTIMATE")]
 
@@ -172,8 +172,41 @@ def test_a_payload_and_a_weak_motor():
         lambda: faults.LinkLoss(2),
         lambda: faults.Payload(math.nan),
         lambda: faults.MocapJump((1, 2)),
+        lambda: faults.Push((1, 2)),
+        lambda: faults.MocapAxes("nsd"),
     ],
 )
 def test_impossible_faults_are_refused(make_fault):
-    with pytest.raises(ValueError, match=r"must be|takes"):
+    with pytest.raises(ValueError, match=r"must be|takes|one letter each"):
         make_fault()
+
+
+@pytest.mark.parametrize("rate_hz", [250, 800])
+def test_the_imu_has_the_stated_floor_and_peaks_at_any_rate(rate_hz):
+    config = Sensors(imu_rate_hz=rate_hz, accel_noise_m_s2=0.2, accel_vibration_m_s2=(1.0, 2.0), accel_bias_m_s2=0)
+    world = hovering(STEADY.model_copy(update={"sensors": config})).world
+    world.vehicle.rotor_speeds = [world.vehicle.hover_speed * share for share in (0.97, 0.99, 1.01, 1.03)]
+    samples = np.array([world.imu.read(world.vehicle, [])[:3] for _ in range(40 * rate_hz)])
+    density = 2 * np.abs(np.fft.rfft(samples - samples.mean(axis=0), axis=0)) ** 2 / len(samples) / rate_hz
+    hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
+    assert np.sqrt(125 * density[(hz > 5) & (hz < 20)].mean()) == pytest.approx(0.2, rel=0.06)
+    in_4_ms = np.sinc(85 * 0.004) / np.sinc(85 / rate_hz)
+    peaks = np.sqrt(density[(hz > 80) & (hz < 90)].sum(axis=0) / 40) * in_4_ms
+    assert peaks == pytest.approx([1, 1, 2], rel=0.05)
+
+
+def test_a_push_acts_for_as_long_as_asked_and_is_in_the_truth():
+    server = hovering()
+    server.obey(faults.Push((0.0, 1.5, 0.0), (0.0, 0.0, 0.006), after_s=0.1, duration_s=0.1))
+    listen(server, 0.4)
+    vehicle, truth = server.world.vehicle, Truth.from_rows(server.rows.tobytes())
+    assert (vehicle.velocity_ned_m_s[1], vehicle.rate_frd_rad_s[2]) == pytest.approx((0.1, 0.01), rel=0.08)
+    assert truth.force_ned_n[[2, 8, 15], 1] == pytest.approx([0, 1.5, 0], abs=0.03)
+
+
+def test_mixed_axes_a_flipped_heading_and_slow_poses():
+    server = make(STEADY.model_copy(update={"mocap": Mocap(rate_hz=2)}), (1.5, 0.5, 0.0))
+    server.obey(faults.MocapAxes("wnd"))
+    server.obey(faults.MocapYawJump())
+    poses = listen(server, 2)[1]
+    assert [(pose.x, pose.y, abs(pose.yaw)) for pose in poses] == [pytest.approx((-0.5, 1.5, math.pi), abs=0.01)] * 4

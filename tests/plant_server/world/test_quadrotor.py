@@ -9,16 +9,17 @@ from hypothesis import strategies as st
 
 from plant_server.config import Vehicle
 from plant_server.rotation import GRAVITY_M_S2, ZERO, conjugate, from_euler, multiply, rotate, to_euler, turn
-from plant_server.world.quadrotor import AIR_DENSITY_KG_M3, Quadrotor, motor_torque_frd_n_m
+from plant_server.world.quadrotor import AIR_DENSITY_KG_M3, Quadrotor, torque_per_share_frd_n_m
 from plant_server.world.wake import RotorWake
 
 DT_S = 0.004
+BALANCED = {"centre_of_mass_m": (0, 0), "yaw_imbalance": 0}
 NO_AIR = {"rotor_drag_per_s": 0, "inflow_damping_per_s": 0, "body_drag_area_m2": 0, "flapping_n_m_s_m": 0}
 angles = st.tuples(st.floats(-3, 3), st.floats(-1.5, 1.5), st.floats(-3, 3))
 
 
 def aloft(spinning=True, **values):
-    vehicle = Quadrotor(Vehicle(**NO_AIR | values), (0.0, 0.0, -1e4))
+    vehicle = Quadrotor(Vehicle(**NO_AIR | BALANCED | values), (0.0, 0.0, -1e4))
     vehicle.rotor_speeds = [vehicle.hover_speed * spinning] * 4
     return vehicle
 
@@ -42,7 +43,7 @@ def test_terminal_velocity():
 
 
 def test_hover_is_an_equilibrium_of_the_default_vehicle():
-    vehicle = run(aloft(**Vehicle().model_dump()), 2)
+    vehicle = run(aloft(**Vehicle().model_dump() | BALANCED), 2)
     assert vehicle.velocity_ned_m_s == pytest.approx(ZERO, abs=1e-9)
     assert vehicle.specific_force_frd_m_s2 == pytest.approx((0, 0, -GRAVITY_M_S2))
 
@@ -85,7 +86,7 @@ def test_motors_are_in_px4s_order(motor, signs):
     vehicle = aloft(spinning=False)
     vehicle.rotor_speeds[motor] = 0.5
     torque_n_m = np.multiply(signs, [2.75 * 0.25 * math.sqrt(0.5)] * 2 + [2.75 * 0.014])
-    assert motor_torque_frd_n_m(Vehicle(), vehicle.rotor_speeds) == pytest.approx(torque_n_m)
+    assert np.square(vehicle.rotor_speeds) @ torque_per_share_frd_n_m(Vehicle()) == pytest.approx(torque_n_m)
     assert run(vehicle, DT_S).rate_frd_rad_s == pytest.approx(torque_n_m / (0.03, 0.03, 0.06) * DT_S)
 
 
@@ -120,3 +121,16 @@ def test_rotations_compose_and_invert(first, second):
     assert rotate(multiply(a, b), v) == pytest.approx(rotate(a, rotate(b, v)), abs=1e-9)
     assert rotate(conjugate(a), rotate(a, v)) == pytest.approx(v, abs=1e-9)
     assert turn(a, second[0], 0, 0) == pytest.approx(multiply(a, from_euler(second[0], 0, 0)), abs=1e-9)
+
+
+@given(st.floats(0, 1))
+def test_the_hover_command_hovers_on_any_thrust_curve(curve):
+    vehicle = run(aloft(thrust_curve=curve), 0.2, [Vehicle(thrust_curve=curve).hover_command] * 4)
+    assert vehicle.velocity_ned_m_s == pytest.approx(ZERO, abs=1e-9)
+
+
+def test_a_vehicle_tips_towards_its_centre_of_mass():
+    vehicle, weight_n = run(aloft(centre_of_mass_m=(0.01, 0.02), yaw_imbalance=0.1), DT_S), 1.5 * GRAVITY_M_S2
+    torque_n_m = (0.02 * weight_n, -0.01 * weight_n, 0.05 * 0.014 * weight_n)
+    assert vehicle.disturbance_torque_frd_n_m == pytest.approx(torque_n_m)
+    assert vehicle.rate_frd_rad_s == pytest.approx(np.divide(torque_n_m, Vehicle().inertia_kg_m2) * DT_S)
