@@ -16,6 +16,7 @@ SEA_LEVEL_PA = 101325.0
 EARTH_FIELD_NED_GAUSS = (0.19, 0.0, 0.49)  # mid-northern latitudes, with no declination
 IMU_BLOCK_S = 0.2  # its errors are worked out this far ahead
 HIGHEST_PEAK_HZ = 100.0  # a board filters faster rotors before it samples; here they would fold down into the motion
+PROPELLER_SPREAD = (0.985, 0.995, 1.005, 1.015)  # no two turn alike, so their peaks beat and do not cancel for good
 
 Reading = tuple[float, ...]
 
@@ -60,7 +61,7 @@ class Imu:
         """Bias, white noise, and a peak at each rotor's own speed whose size goes with its thrust."""
         speeds = np.array(vehicle.rotor_speeds) / vehicle.hover_speed
         hover_hz, step_s = min(vehicle.hover_rotor_hz, HIGHEST_PEAK_HZ), self._config.step_s
-        angles_rad = self._rotor_angles_rad + self._times_s * (math.tau * hover_hz * speeds)
+        angles_rad = self._rotor_angles_rad + self._times_s * (math.tau * hover_hz * speeds * PROPELLER_SPREAD)
         self._rotor_angles_rad = angles_rad[-1]
         less_averaged = math.sin(math.pi * hover_hz * step_s) / math.sin(math.pi * hover_hz * STEP_S) * STEP_S / step_s
         shaking = (np.exp(1j * angles_rad) * (speeds**2 * less_averaged)) @ self._shapes
