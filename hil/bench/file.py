@@ -1,8 +1,7 @@
-"""Reads and writes bench files, and reads the hot-wire table that one may name."""
+"""Reads and writes bench files."""
 
 import difflib
 import json
-import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,10 +11,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from hil.bench.description import Bench
-from hil.bench.textfile import parse_number, read_text, split_rows
+from hil.bench.hot_wire import read_hot_wire
+from hil.bench.textfile import read_text
 from hil.errors import InputError
-
-HOT_WIRE_HEADINGS = {"duty": "duty|pwm", "variance_m2_s2": "var", "mean_m_s": "mean|speed|velocity|wind"}
 
 
 def load_bench(path: Path | None) -> Bench:
@@ -51,43 +49,6 @@ def dump_bench(bench: Bench) -> str:
     for section, keys in data.items():
         lines += ["", f"[{section}]", *(f"{key} = {toml(value)}" for key, value in keys.items())]
     return "\n".join(lines) + "\n"
-
-
-def read_hot_wire(path: Path) -> list[dict[str, float]]:
-    """Rows of duty (%), mean speed (m/s) and variance (m²/s²), found by their headings or else in that order."""
-    columns = {"duty": 0, "mean_m_s": 1, "variance_m2_s2": 2}
-    width, rows = 3, list[dict[str, float]]()
-    for line, cells in split_rows(read_text(path, "hot-wire table")):
-        numbers = [parse_number(cell.removesuffix("%").strip()) for cell in cells]
-        if not rows and all(number is None for number in numbers):
-            if len(cells) >= 3:  # anything narrower is a title
-                columns, width = _hot_wire_columns(cells, f"{path}, line {line}"), len(cells)
-            continue
-        row = {name: value for name, at in columns.items() if at < len(cells) and (value := numbers[at]) is not None}
-        if len(row) < 3 or len(cells) > width:
-            raise InputError(
-                f"{path}, line {line}: expected a number each for duty (%), mean speed (m/s) and variance (m²/s²), "
-                f"and found {' | '.join(cells)[:80]!r}. Correct or delete that line."
-            )
-        if row["duty"] or row["mean_m_s"]:  # still air at zero duty is implied
-            rows.append(row)
-    if not rows:
-        raise InputError(f"{path} has no rows of duty (%), mean speed (m/s) and variance (m²/s²).")
-    if max(row["duty"] for row in rows) <= 1:
-        raise InputError(f"{path} has no duty above 1. Give duties in percent, such as 30 and not 0.3.")
-    return sorted(rows, key=lambda row: row["duty"])
-
-
-def _hot_wire_columns(headings: list[str], where: str) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for name, pattern in HOT_WIRE_HEADINGS.items():
-        found = [
-            at for at, cell in enumerate(headings) if re.search(pattern, cell, re.I) and at not in columns.values()
-        ]
-        if len(found) != 1:
-            raise InputError(f"{where}: name one column each 'duty', 'mean' and 'variance'; they are {headings}.")
-        columns[name] = found[0]
-    return columns
 
 
 def _lower_keys(value: Any, path: Path) -> Any:

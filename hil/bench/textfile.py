@@ -11,6 +11,8 @@ from hil.errors import InputError
 MAX_BYTES = 1 << 20
 DELIMITERS = ("\t", ";", "|", ",")
 
+Row = tuple[int, list[str]]  # a line's number and its cells
+
 
 def read_text(path: Path, kind: str) -> str:
     """The file's text, with plain newlines and spaces. `kind` names it in errors."""
@@ -43,25 +45,24 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def split_rows(text: str) -> list[tuple[int, list[str]]]:
-    """Each line that holds data, as its number and its trimmed cells, without comments or empty cells at its ends."""
+def split_rows(text: str) -> list[Row]:
+    """Each line that holds data, with trimmed cells, and without comments or empty cells at its end."""
     rows = []
     for line_number, line in enumerate(text.split("\n"), start=1):
-        line = line.partition("#")[0].strip()
-        if line.startswith("//") or re.fullmatch('"?sep=.?"?', line, re.IGNORECASE):
+        line = line.partition("#")[0].rstrip()
+        bare = line.lstrip()
+        if bare.startswith("//") or re.fullmatch('"?sep=.?"?', bare, re.IGNORECASE):
             continue
-        delimiter = next((d for d in (*DELIMITERS, "=") if d in re.sub('"[^"]*"', "", line)), " ")
+        delimiter = next((d for d in (*DELIMITERS, "=") if d in re.sub('"[^"]*"', "", bare)), " ")
+        if delimiter == " " and "  " in bare and not any(parse_number(word) is not None for word in bare.split()):
+            delimiter, line = "\t", re.sub("  +", "\t", bare)  # aligned headings of several words each
         try:
-            cells = [
-                cell.strip().strip("'")
-                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            ]
+            reader = csv.reader([line if delimiter == "\t" else bare], delimiter=delimiter, skipinitialspace=True)
+            cells = [cell.strip().strip("'") for cell in next(reader, [])]
         except csv.Error:
-            cells = [line]
+            cells = [bare]
         while cells and not cells[-1]:
             cells.pop()
-        while cells and not cells[0]:
-            cells.pop(0)
         if cells:
             rows.append((line_number, cells))
     return rows

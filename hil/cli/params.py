@@ -11,16 +11,19 @@ from hil.cli import options
 @click.argument("other", type=options.PATH, required=False)
 @options.as_json
 def command(file: Path, other: Path | None, as_json: bool) -> None:
-    """List a parameter file, or show how two differ."""
+    """List a parameter file or a log's parameters, or show how two differ."""
     from hil.mavlink.parameters import to_wire
-    from hil.px4.parameter_file import read_parameter_file
+    from hil.px4.parameter_file import load_parameter_file
+    from reports.wording import printable
 
-    first = read_parameter_file(file)
+    files = [load_parameter_file(path) for path in (file, other) if path is not None]
+    for note in (note for one in files for note in one.notes):
+        click.echo(printable(f"Note: {note}"), err=True)
+    first, second = files[0].values, files[-1].values
     if other is None:
         lines = [f"{name:<16} {value}" for name, value in sorted(first.items())]
         click.echo(json.dumps({"parameters": first}, indent=1) if as_json else "\n".join(lines))
         return
-    second = read_parameter_file(other)
 
     def same(a: float | None, b: float | None) -> bool:
         """As a board would store them: one file may print 0.14 as 0.140000000596."""

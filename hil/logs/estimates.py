@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hil.logs.file import FlightLog
-from hil.logs.phases import STILL_M, held
+from hil.logs.phases import STILL_M
 from hil.observers import FLIGHT_FORCE_GAINS, FLIGHT_TORQUE_GAINS
 from hil.observers.shadow import shadow_force, shadow_torque
 from hil.px4.gains import observer_gains
@@ -125,7 +125,7 @@ class LogEstimates:
             if not len(height_m) or height_m[-1] - height_m[0] < TAKE_OFF_HEIGHT_M:
                 raise NotTaken("the recovery needs the take-off, and the log begins in the air")
         quiet_s = np.linspace(*recovery.BEFORE_FEEDBACK_S, 50) + start_s
-        if not (np.ptp(held(signals.position_setpoint_ned_m, quiet_s)[:, :2], axis=0) <= STILL_M).all():
+        if not (np.ptp(signals.position_setpoint_ned_m.held(quiet_s)[:, :2], axis=0) <= STILL_M).all():
             self.notes.append(
                 f"The setpoint did not stand still from {quiet_s[0]:.0f} to {quiet_s[-1]:.0f} s, where the recovery "
                 "finds its zero, so the firmware's force estimate may have an offset."

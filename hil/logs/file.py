@@ -1,9 +1,9 @@
-"""Opens any PX4 log, and says what is wrong with the file."""
+"""The one reader of users' logs. It says what is wrong with the file, and what it left out."""
 
 import math
 import mmap
-import stat
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +11,14 @@ import numpy as np
 from pyulog import ULog
 
 from hil.errors import InputError
+from hil.logs.in_force import InForce
+from hil.logs.topics import Topics
+from hil.px4.log_file import HEADER_BYTES, UnreadableLog, check_is_log, open_log
 from hil.px4.versions import RELEASES, Release, nearest_release
-from hil.signals.signals import NotTaken, Signal, Signals
-from hil.signals.ulog import DEBUG_TOPIC, open_log, read_signals, sources
+from hil.signals.signals import Signal, Signals, Window
+from hil.signals.ulog import DEBUG_TOPIC, drop_bad_timestamps, read_signals, sources
 from reports.record import Message, ParameterValue, Target
 
-MAX_LOG_BYTES = 1 << 30
-MAGIC, HEADER_BYTES = b"ULog\x01\x12\x35", 16
 MAX_MESSAGES = 2000
 ARMED = 2  # of vehicle_status.arming_state
 _MOTORS = (("motor_commands", "actuator_motors", "control"), ("motor_outputs", "actuator_outputs", "output"))
@@ -33,7 +34,9 @@ class FlightLog:
 
     target: Target
     release: Release
-    signals: Signals
+    signals: Signals  # NaN wherever a setpoint was not in force, or an estimate not valid
+    flights: list[Window]  # each stay in the air as a multicopter
+    topics: Topics
     motors: dict[str, Signal]  # by the name of its series
     parameters: dict[str, ParameterValue]  # when the log began
     parameter_changes: list[tuple[float, str, ParameterValue]]
@@ -42,20 +45,22 @@ class FlightLog:
     notes: list[str]
 
 
-def read_log(path: Path) -> FlightLog:
+def read_log(path: Path, more_topics: Sequence[str] = ()) -> FlightLog:
     """Raises InputError, which names the file."""
     try:
-        _check_is_log(path)
+        check_is_log(path)
         torn = _ends_inside_a_message(path)
-        log = open_log(path, _TOPICS)
+        log = open_log(path, [*_TOPICS, *more_topics])
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except NotTaken as error:
+    except UnreadableLog as error:
         raise InputError(f"{path} is {'cut off or ' if torn else ''}damaged: {error}. Download it again.") from error
     word = log.msg_info_dict.get("ver_sw_release")
     version = tuple(word >> shift & 0xFF for shift in (24, 16, 8)) if isinstance(word, int) else None
     release, start_s = nearest_release(version or (0, 0)), log.start_timestamp / 1e6
-    signals = read_signals(log, release, lambda time_s: time_s - start_s)
+    mistimed, topics = drop_bad_timestamps(log), Topics(log)
+    in_force = InForce(read_signals(log, release, lambda time_s: time_s - start_s), topics, log.initial_parameters)
+    signals = in_force.signals
     cut_off = "in the middle of a message" if torn else _early_end(log, signals)
     info = {key: value for key, value in log.msg_info_dict.items() if isinstance(value, str)}
     return FlightLog(
@@ -69,7 +74,9 @@ def read_log(path: Path) -> FlightLog:
         ),
         release=release,
         signals=signals,
-        motors=_motors(log, start_s),
+        flights=in_force.flights,
+        topics=topics,
+        motors=_motors(topics),
         parameters={name: _parameter(value) for name, value in log.initial_parameters.items()},
         parameter_changes=[(time / 1e6 - start_s, name, _parameter(v)) for time, name, v in log.changed_parameters],
         messages=[
@@ -78,27 +85,13 @@ def read_log(path: Path) -> FlightLog:
         ],
         cut_off=bool(cut_off),
         notes=([f"The log is cut off: it ends {cut_off}. The figures cover what is there."] if cut_off else [])
-        + _blemishes(log),
+        + _blemishes(log, mistimed)
+        + in_force.notes,
     )
 
 
 def _text(path: Path) -> str:
     return str(path).encode(errors="replace").decode()  # a file name need not be UTF-8
-
-
-def _check_is_log(path: Path) -> None:
-    status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{path} is not a file. Give a PX4 log (.ulg).")
-    if status.st_size > MAX_LOG_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_LOG_BYTES >> 20} MB for a log.")
-    with path.open("rb") as file:
-        header = file.read(HEADER_BYTES)
-    if not header or not MAGIC.startswith(header[: len(MAGIC)]):
-        what = "it is empty" if not header else "it does not begin as a ULog does"
-        raise InputError(f"{path} is not a PX4 log: {what}. Give a .ulg file, neither compressed nor encrypted.")
-    if len(header) < HEADER_BYTES:
-        raise InputError(f"{path} is cut off inside its header. Download it again.")
 
 
 def _ends_inside_a_message(path: Path) -> bool:
@@ -121,11 +114,14 @@ def _early_end(log: ULog, signals: Signals) -> str:
     if len(signals.landed.time_s) and signals.landed.values[-1, 0] == 0:
         return "in the air"
     states = [entry.data.get("arming_state", [0]) for entry in log.data_list if entry.name == "vehicle_status"]
-    return "while armed" if states and states[0][-1] == ARMED else ""
+    return "while armed" if states and ARMED in states[0][-1:] else ""
 
 
-def _blemishes(log: ULog) -> list[str]:
+def _blemishes(log: ULog, mistimed: dict[str, int]) -> list[str]:
     notes = ["The log is damaged, and some of its data were skipped."] if log.file_corruption else []
+    if mistimed:
+        counts = ", ".join(f"{count} of {topic}" for topic, count in mistimed.items())
+        notes.append(f"Samples whose timestamp cannot be right were left out: {counts}.")
     if log.dropouts:
         lost_s = sum(dropout.duration for dropout in log.dropouts) / 1e3
         notes.append(f"The logger lost {lost_s:.2f} s of data, in {len(log.dropouts)} dropouts.")
@@ -140,18 +136,9 @@ def _parameter(value: object) -> ParameterValue:
     return value if isinstance(value, int | float) and math.isfinite(value) else None
 
 
-def _motors(log: ULog, start_s: float) -> dict[str, Signal]:
+def _motors(topics: Topics) -> dict[str, Signal]:
     """The first four. Of several output drivers, the one that moves most has the motors."""
     for name, topic, array in _MOTORS:
-        fields = [f"{array}[{index}]" for index in range(4)]
-        found = [
-            Signal.ordered(
-                entry.data["timestamp"] / 1e6 - start_s,
-                np.stack([entry.data[field] for field in fields], axis=1).astype(np.float64),
-            )
-            for entry in log.data_list
-            if entry.name == topic and all(field in entry.data for field in ("timestamp", *fields))
-        ]
-        if found:
+        if found := topics.instances(topic, *(f"{array}[{index}]" for index in range(4))):
             return {name: max(found, key=lambda signal: float(np.nansum(np.abs(np.diff(signal.values, axis=0)))))}
     return {}

@@ -8,9 +8,10 @@ import numpy as np
 
 from hil.logs.estimates import LogEstimates, thinned
 from hil.logs.file import FlightLog
-from hil.logs.phases import airborne_spans, find_hover, position_error_m, while_airborne
+from hil.logs.phases import find_hover, position_error_m, while_airborne
 from hil.signals.signals import LONGEST_HOLE_S, NotTaken, Signal, Window, attitude_error_rad, distance
 from plant_server.config import Vehicle
+from plant_server.patterns import Array
 from reports.record import Measurement
 from reports.storage import Series
 
@@ -18,7 +19,7 @@ from reports.storage import Series
 class LogMeasurer:
     def __init__(self, log: FlightLog, window: Window | None, vehicle: Vehicle | None) -> None:
         self._log, self._signals = log, log.signals
-        self._spans = airborne_spans(log.signals)
+        self._spans = log.flights
         self._position_error_m = position_error_m(log.signals)
         self._attitude_error_rad = while_airborne(
             attitude_error_rad(log.signals.attitude, log.signals.attitude_setpoint), log.signals
@@ -72,11 +73,21 @@ class LogMeasurer:
             if reason == self._no_hover and len(names) < len(measurements):
                 what = "hover figures" if "airborne_position_error_mean" not in names else what
             notes.append(f"No {what}: {reason}.")
-        position = self._signals.position_ned_m
-        in_the_air = int(np.isfinite(while_airborne(position, self._signals).values[:, 0]).sum())
-        if 0 < (kept := int(np.isfinite(self._position_error_m.values).sum())) < 0.9 * in_the_air:
-            notes.append(f"Only {kept} of {in_the_air} samples in the air have a position setpoint on all three axes.")
+        if span := self.windows_s.get("airborne"):
+            in_the_air = len(self._signals.position_ned_m.within(span).time_s)
+            if 0 < (kept := len(_finite(self._position_error_m, span))) < 0.9 * in_the_air:
+                notes.append(f"Only {kept} of {in_the_air} samples in the air have a position error on all three axes.")
+            if len(self._spans) > 1:
+                notes.append(
+                    f"The log holds {len(self._spans)} flights: {'; '.join(map(self._flight, self._spans[:10]))}. The "
+                    f"figures are of flight {self._spans.index(span) + 1}. For another, give its hover as --window."
+                )
         return notes + (self._estimates.notes if self._estimates else [])
+
+    def _flight(self, span: Window) -> str:
+        errors_m = _finite(self._position_error_m, span)
+        mean = f", with a mean position error of {errors_m.mean():.3f} m" if errors_m.size else ""
+        return f"{span[0]:.1f} to {span[1]:.1f} s{mean}"
 
     def series(self) -> Series:
         """docs/analyze.md lists these. It is empty if the log has neither a position nor an attitude."""
@@ -112,6 +123,8 @@ class LogMeasurer:
             raise NotTaken("the log does not say when the vehicle was in the air (vehicle_land_detected)")
         if self._signals.landed.values.all():
             raise NotTaken("the vehicle never left the ground")
+        if not self._spans:
+            raise NotTaken("the log has no estimate from a flight as a multicopter")
 
     def _checked(self, window: Window) -> Window:
         if not any(a - LONGEST_HOLE_S <= window[0] and window[1] <= b + LONGEST_HOLE_S for a, b in self._spans):
@@ -126,13 +139,12 @@ class LogMeasurer:
 
     def _in_hover(self) -> LogEstimates:
         self._hover()
-        if self._estimates is None:
-            raise NotTaken("the log has no position estimate in the air")
+        assert self._estimates is not None
         return self._estimates
 
     def _airborne_mean(self, error: Signal, kind: str) -> float:
         self._check_flew()
-        values = error.values[np.isfinite(error.values)]
+        values = _finite(error, self.windows_s["airborne"])
         if not values.size:
             raise NotTaken(f"the log has no complete {kind} setpoint and estimate while in the air")
         return float(values.mean())
@@ -144,6 +156,11 @@ class LogMeasurer:
     def _force_shadow_distance_m_s2(self) -> float:
         gap = distance(self._in_hover().force_m_s2, self._in_hover().shadow_force_m_s2)
         return float(np.sqrt(self._mean(Signal(gap.time_s, gap.values**2), "the force estimate")))
+
+
+def _finite(signal: Signal, window: Window) -> Array:
+    values = signal.within(window).values[:, 0]
+    return values[np.isfinite(values)]
 
 
 def _attempt(measure: Callable[[], float], unit: str) -> Measurement:

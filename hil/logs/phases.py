@@ -1,11 +1,10 @@
-"""When a logged vehicle was in the air, and when it hovered."""
+"""How far a logged vehicle was from its setpoint, and when it hovered."""
 
 import math
 
 import numpy as np
 
 from hil.signals.signals import LONGEST_HOLE_S, NotTaken, Signal, Signals, Window
-from plant_server.patterns import Array
 
 STILL_M = 0.02  # how far a setpoint may wander and still be one hover point
 ARRIVED_M = 0.15
@@ -14,33 +13,16 @@ LEAVING_S = 0.25  # the next setpoint can show in the attitude loop before a 10 
 SHORTEST_HOVER_S = 5.0
 
 
-def held(signal: Signal, time_s: Array) -> Array:
-    """The latest sample at or before each time, and NaN before the first."""
-    padded = np.concatenate([np.full((1, signal.values.shape[1]), np.nan), signal.values])
-    return padded[np.searchsorted(signal.time_s, time_s, side="right")]
-
-
 def while_airborne(signal: Signal, signals: Signals) -> Signal:
     """NaN on the ground."""
-    return Signal(signal.time_s, np.where(held(signals.landed, signal.time_s) == 0, signal.values, np.nan))
+    return Signal(signal.time_s, np.where(signals.landed.held(signal.time_s) == 0, signal.values, np.nan))
 
 
 def position_error_m(signals: Signals) -> Signal:
     """From each position to the setpoint then in force. NaN on the ground, and where an axis has no setpoint."""
     position = signals.position_ned_m
-    error_m = position.values - held(signals.position_setpoint_ned_m, position.time_s)
+    error_m = position.values - signals.position_setpoint_ned_m.held(position.time_s)
     return while_airborne(Signal(position.time_s, np.linalg.norm(error_m, axis=1, keepdims=True)), signals)
-
-
-def airborne_spans(signals: Signals) -> list[Window]:
-    """Cut to the time that the position estimate covers, since a log starts with each topic's last old sample."""
-    landed, time_s = signals.landed, signals.position_ned_m.time_s
-    time_s = time_s[time_s >= 0]
-    if not len(time_s):
-        return []
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], landed.values[:, 0] == 0, [0]])))
-    times_s = np.clip(np.append(landed.time_s, np.inf)[edges], time_s[0], time_s[-1])
-    return [(start, end) for start, end in times_s.reshape(-1, 2).tolist() if end > start]
 
 
 def find_hover(signals: Signals) -> Window:
@@ -50,7 +32,7 @@ def find_hover(signals: Signals) -> Window:
     time_s, error_m = error.time_s[usable], error.values[usable, 0]
     if not len(time_s):
         raise NotTaken("it never held a position setpoint in the air")
-    first, last = _longest_still(time_s.tolist(), held(signals.position_setpoint_ned_m, time_s).tolist())
+    first, last = _longest_still(time_s.tolist(), signals.position_setpoint_ned_m.held(time_s).tolist())
     time_s, error_m = time_s[first : last + 1], error_m[first : last + 1]
     arrived_s = float(time_s[np.argmax(error_m <= max(ARRIVED_M, np.median(error_m)))])
     end_s = float(time_s[-1]) - LEAVING_S

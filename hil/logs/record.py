@@ -45,6 +45,7 @@ class Analysis:
             **{names[name]: m.value for name, m in flight.measurements.items()},
             "units": {names[name]: m.unit for name, m in flight.measurements.items()},
             "hover_window_s": flight.windows_s.get("hover"),
+            "flight_window_s": flight.windows_s.get("airborne"),
             "firmware_version": target.firmware_version,
             "git_hash": target.git_hash,
             "board": target.board,

@@ -60,7 +60,7 @@ class Ledger:
             target=Target(kind=address.kind, address=str(address)),
             options=settings.model_dump(mode="json", exclude={"bench", "targets", "watch_port"}),
             bench=settings.bench.model_dump(mode="json"),
-            warnings=coverage.extrapolated(settings.bench),
+            warnings=[*coverage.extrapolated(settings.bench), *settings.file_notes],
         )
         # Whoever flies it again must confirm the propellers again.
         bench = settings.bench.model_copy(

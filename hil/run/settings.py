@@ -10,7 +10,7 @@ from hil.bench.description import Bench
 from hil.bench.file import load_bench
 from hil.bench.textfile import parse_number
 from hil.errors import InputError
-from hil.px4.parameter_file import parse_assignment, read_parameter_file, refuse_other_autopilot
+from hil.px4.parameter_file import load_parameter_file, parse_assignment, refuse_other_autopilot
 from hil.px4.process import check_build
 from hil.signals.recovery import FEEDBACK_FROM_S, FORCE_SWITCH
 from hil.targets.address import Address, parse_address
@@ -27,6 +27,7 @@ class Settings(BaseModel):
     quick: bool = False
     baseline: bool = True
     from_file: dict[str, int | float] = {}
+    file_notes: tuple[str, ...] = ()  # what the reader left out of that file
     from_options: dict[str, int | float] = {}
     seed: int = 1
     repeat: int = 1
@@ -83,7 +84,8 @@ def make_settings(
     targets = tuple(dict.fromkeys(map(parse_address, texts)))
     if targets[0].kind == "sitl":
         check_build(Path(targets[0].place), lockstep=True)
-    from_file = {} if params is None else read_parameter_file(Path(params))
+    tuning = None if params is None else load_parameter_file(Path(params))
+    from_file = tuning.values if tuning else {}
     refuse_other_autopilot(from_file, Path(params or ""))
     return Settings(
         targets=targets,
@@ -91,6 +93,7 @@ def make_settings(
         quick=quick,
         baseline=not (no_baseline or quick) and description.observer.expected,
         from_file=from_file,
+        file_notes=tuple(tuning.notes if tuning else ()),
         from_options=dict(map(parse_assignment, assignments)),
         seed=seed,
         repeat=repeat,

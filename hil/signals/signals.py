@@ -31,6 +31,11 @@ class Signal:
             return np.full((len(time_s), self.values.shape[1]), np.nan)
         return np.stack([np.interp(time_s, self.time_s, column, np.nan, np.nan) for column in self.values.T], axis=1)
 
+    def held(self, time_s: Array) -> Array:
+        """The latest sample at or before each time, and NaN before the first."""
+        padded = np.concatenate([np.full((1, self.values.shape[1]), np.nan), self.values])
+        return padded[np.searchsorted(self.time_s, time_s, side="right")]
+
     def within(self, window: Window) -> "Signal":
         inside = (self.time_s >= window[0]) & (self.time_s <= window[1])
         return Signal(self.time_s[inside], self.values[inside])

@@ -1,36 +1,20 @@
 """Signals from a PX4 log."""
 
-import contextlib
-import io
-from collections import Counter
+from bisect import bisect_left
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from pyulog import ULog
 
+from hil.px4.log_file import UnreadableLog, open_log
 from hil.px4.versions import Release
 from hil.signals.signals import NotTaken, Signal, Signals
 from hil.signals.telemetry import by_name
 from plant_server.patterns import Array
 
 DEBUG_TOPIC = "debug_vect"
-MAX_SEEKS = 1_000_000
-
-
-class _Reader(io.BufferedReader):
-    """pyulog steps back to get past damage, and on some files it would circle for ever."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(io.FileIO(path))
-        self._jumps: Counter[tuple[int, int]] = Counter()
-
-    def seek(self, target: int, whence: int = 0, /) -> int:
-        jump = self.tell(), super().seek(target, whence)
-        self._jumps[jump] += 1
-        if self._jumps[jump] > 10 or len(self._jumps) > MAX_SEEKS:
-            raise RuntimeError("it is too damaged")
-        return jump[1]
+LONGEST_SILENCE_S = 60.0  # a few samples that come later than this after all the others have a wrong time
 
 
 def _array(name: str, size: int = 3) -> tuple[str, ...]:
@@ -56,12 +40,36 @@ def sources(release: Release) -> dict[str, tuple[str, tuple[str, ...]]]:
     }
 
 
-def open_log(path: Path, topics: list[str]) -> ULog:
-    try:
-        with contextlib.redirect_stdout(io.StringIO()), _Reader(path) as file:  # pyulog prints its complaints
-            return ULog(file, topics)
-    except Exception as error:  # it raises whatever a damaged file happens to cause
-        raise NotTaken(f"the log cannot be read ({error})") from error
+def drop_bad_timestamps(log: ULog) -> dict[str, int]:
+    """Leaves each topic the most samples that are in order, and counts the others. A repeated time is no fault."""
+    entries = [entry for entry in log.data_list if "timestamp" in entry.data]
+    times_s = [entry.data["timestamp"] / 1e6 for entry in entries]
+    pooled = np.sort(np.concatenate([[0.0], *times_s]))
+    tail = pooled[-max(2, len(pooled) // 100) :]
+    end_s = tail[np.argmax(np.append(np.diff(tail) > LONGEST_SILENCE_S, True))]
+    dropped: dict[str, int] = {}
+    for entry, time_s in zip(entries, times_s, strict=True):
+        keep = np.flatnonzero(time_s <= end_s)
+        if (np.diff(time_s[keep]) < 0).any():
+            keep = keep[_longest_rise(time_s[keep].tolist())]
+        if len(keep) < len(time_s):
+            if count := int((~np.isin(time_s, time_s[keep])).sum()):
+                dropped[entry.name] = dropped.get(entry.name, 0) + count
+            entry.data = {field: values[keep] for field, values in entry.data.items()}
+    return dropped
+
+
+def _longest_rise(values: list[float]) -> list[int]:
+    """The indices of a longest rising subsequence."""
+    tails, ends, before = list[float](), list[int](), list[int]()
+    for index, value in enumerate(values):
+        length = bisect_left(tails, value)
+        before.append(ends[length - 1] if length else -1)
+        tails[length : length + 1], ends[length : length + 1] = [value], [index]
+    chain = ends[-1:]
+    while chain and before[chain[-1]] >= 0:
+        chain.append(before[chain[-1]])
+    return chain[::-1]
 
 
 def read_signals(log: ULog, release: Release, to_seconds: Callable[[Array], Array]) -> Signals:
@@ -85,4 +93,9 @@ def read_signals(log: ULog, release: Release, to_seconds: Callable[[Array], Arra
 def rate_loop_signals(path: Path, release: Release, to_seconds: Callable[[Array], Array]) -> Signals:
     """Only what the torque estimate needs, which is several times quicker to read."""
     wanted = ("rate_frd_rad_s", "rate_setpoint_frd_rad_s", "rate_integral", "torque_output")
-    return read_signals(open_log(path, [sources(release)[name][0] for name in wanted]), release, to_seconds)
+    try:
+        log = open_log(path, [sources(release)[name][0] for name in wanted])
+    except UnreadableLog as error:
+        raise NotTaken(str(error)) from error
+    drop_bad_timestamps(log)
+    return read_signals(log, release, to_seconds)

@@ -6,8 +6,6 @@ It works on logarithms, in which scatter is a share of the value, signed so that
 import math
 from dataclasses import dataclass, field
 
-from reports.history.student import quantile
-
 MIN_RUNS = 5
 WINDOW = 20
 PRIOR_RUNS = 4  # what a rule's expected scatter weighs against the observed one
@@ -79,10 +77,12 @@ class Trend:
 
     def _bound(self, levels: list[float], comparisons: int) -> tuple[float, float]:
         """The centre, and the far end of a one-sided prediction interval, widened to the rule's least changes."""
+        from scipy.special import stdtrit  # slow to import, and a run's workers never get here
+
         rule, count = self.rule, len(levels)
         centre, freedom = sum(levels) / count, count - 1 + PRIOR_RUNS
         variance = (math.dist(levels, [centre] * count) ** 2 + PRIOR_RUNS * rule.scatter**2) / freedom
-        width = quantile(rule.false_alarms / comparisons, freedom) * math.sqrt(variance * (1 + 1 / count))
+        width = -float(stdtrit(freedom, rule.false_alarms / comparisons)) * math.sqrt(variance * (1 + 1 / count))
         floor = self._level(self._value(centre) + self.sign * rule.least_share_of_limit * self.limit)
         return centre, max(centre + width, centre + math.log1p(rule.least_change), floor)
 

@@ -3,7 +3,8 @@ import random
 import pytest
 
 from hil.bench.description import Bench
-from hil.bench.file import dump_bench, load_bench, read_hot_wire
+from hil.bench.file import dump_bench, load_bench
+from hil.bench.hot_wire import read_hot_wire
 from hil.bench.textfile import MAX_BYTES
 from hil.errors import InputError
 from hil.run.settings import make_settings
@@ -98,7 +99,7 @@ def test_hot_wire_tables_as_spreadsheets_save_them(tmp_path, text):
     assert [row.model_dump() for row in bench.tunnel.hot_wire] == ROWS
 
 
-@pytest.mark.parametrize("text", ["30,4,5,0,05", "duty,mean,std\n30,4,0.2", "0.3,4,0.1", "30,4,0.1\n40,x,0.1", ""])
+@pytest.mark.parametrize("text", ["30,4,5,0,05", "duty,mean,spread\n30,4,0.2", "0.3,4,0.1", "30,4,0.1\n40,x,0.1", ""])
 def test_ambiguous_hot_wire_tables_are_refused(tmp_path, text):
     with pytest.raises(InputError, match=r"wire\.csv"):
         read_hot_wire(saved(tmp_path, text, "wire.csv"))

@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from hil.bench.description import Bench
 from hil.cli import main
 from hil.errors import InputError
-from hil.logs import file as log_file
 from hil.logs.record import analyze_log
+from hil.px4 import log_file
 from reports.storage import load_run, load_series
 
 HEADER = b"ULog\x01\x12\x35\x01" + struct.pack("<Q", 100_000_000)

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reports.history.student import quantile, upper_tail
-from reports.history.trend import MAIN, MIN_RUNS, Trend, rule_for
+from reports.history.trend import MAIN, MIN_RUNS, Rule, Trend, rule_for
 
 
 def flags(values, measurement=MAIN, limit=0.04, sign=1):
@@ -19,19 +18,12 @@ def healthy(count, seed, scatter=0.02):
     return (0.02 * np.exp(np.random.default_rng(seed).normal(0, scatter, count))).tolist()
 
 
-@pytest.mark.parametrize(
-    ("tail", "freedom", "tabled"), [(0.025, 1, 12.706), (0.05, 2, 2.920), (0.005, 9, 3.250), (0.001, 20, 3.552)]
-)
-def test_quantiles_match_the_tables(tail, freedom, tabled):
-    assert quantile(tail, freedom) == pytest.approx(tabled, abs=6e-4)
-
-
-@given(st.floats(0, 8), st.integers(1, 40))
-def test_the_tail_is_what_the_density_leaves(t, freedom):
-    x = np.linspace(0, t, 4000)
-    scale = math.gamma((freedom + 1) / 2) / math.gamma(freedom / 2) / math.sqrt(freedom * math.pi)
-    area = np.trapezoid(scale * (1 + x**2 / freedom) ** (-(freedom + 1) / 2), x)
-    assert upper_tail(t, freedom) == pytest.approx(0.5 - area, abs=1e-6)
+def test_the_alarm_is_students_prediction_bound():
+    rule = Rule(scatter=0.1, least_change=0, least_share_of_limit=0, false_alarms=0.005)
+    trend = Trend(rule, limit=1, sign=1)
+    *_, finding = (trend.observe(1.0, comparisons=1, passed=True) for _ in range(7))
+    tabled = 3.250  # for 0.005 and 9 degrees of freedom: five from six runs, and the rule's four
+    assert math.log(finding.alarm) == pytest.approx(tabled * math.sqrt(4 * 0.1**2 / 9 * (1 + 1 / 6)), rel=1e-3)
 
 
 @given(st.integers(0, 10_000), st.integers(10, 60))
