@@ -81,9 +81,11 @@ class Target(Model):
     firmware_version: str | None = None
     git_hash: str | None = None
     binary_sha256: str | None = None  # of a POSIX build: uncommitted edits do not change the git hash
+    image_sha256: str | None = None  # of the flash image in the .px4 file that the run was given
+    development: bool = False  # no tagged release, so it may hold uncommitted edits
     board: str | None = None
     uid: str | None = None
-    emulator: Literal["reference", "px4"] | None = None
+    emulator: Literal["reference", "px4", "renode"] | None = None
     hardware: bool = False  # it gave a hardware identity, and did not declare itself an emulator
 
 
@@ -111,6 +113,8 @@ class Run(Model):
     warnings: list[str] = []
     not_covered: list[str] = []
     complete: bool = False  # the whole standard sweep was flown and judged, at limits no looser than the default
+    ready_to_fly: bool = False
+    not_ready: list[str] = []  # why not, each with what to do
     started: AwareDatetime | None = None
     duration_s: float | None = None
     command: str | None = None  # flies it again, from the run's folder

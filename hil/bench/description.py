@@ -24,6 +24,7 @@ class FlightPlan(Section):
     calm_before_s: float = Field(30.0, ge=1, le=3600)
     wind_s: float = Field(150.0, ge=15, le=7200)
     calm_after_s: float = Field(30.0, ge=1, le=3600)
+    check_vehicle: bool = True
 
     @property
     def hover_s(self) -> float:
@@ -79,6 +80,7 @@ class Board(Section):
     ports: tuple[str, ...] = ()
     props_off: bool = False
     boot_timeout_s: float = Field(30.0, ge=1, le=600)
+    bootloader_s: float = Field(5.0, ge=0, le=60)
 
 
 class Bench(PlantConfig):

@@ -3,10 +3,11 @@
 import errno
 import hashlib
 import os
+import re
 import shlex
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,62 +20,83 @@ from hil.errors import BenchError
 from hil.host.state import state_folder
 from hil.px4.identity import USB_BOARDS
 
+Scan = Callable[[], Sequence[ListPortInfo]]
+
 
 @dataclass(frozen=True)
 class Port:
     path: str
-    usb_socket: str | None = None  # where a board's own USB is plugged in; its device name can change at a reboot
-    uart: bool = False  # a real line with a baud rate, as opposed to a board's USB or a pseudo-terminal
+    usb_socket: str | None = None  # where it is plugged in; a board's device name can change at a reboot
+    uart: bool = False  # not known to be a board's own USB, so it may have a baud rate and a bootloader listening
 
     @property
     def key(self) -> str:
         return self.usb_socket or self.path
 
 
+class InBootloader(OSError):
+    """Only the board's bootloader is there."""
+
+
 def _is_bootloader(info: ListPortInfo) -> bool:
-    return "BL" in (info.product or "").replace("_", " ").split()
+    return "BL" in re.split("[ _-]", info.product or "")
 
 
 def _is_board(info: ListPortInfo) -> bool:
     return (info.vid, info.pid) in USB_BOARDS or "PX4" in (info.product or "")
 
 
-def find_port(place: str) -> Port:
-    present = list_ports.comports()
+def _present(scan: Scan | None) -> Sequence[ListPortInfo]:
+    try:
+        return (scan or list_ports.comports)()
+    except (TypeError, ValueError) as error:  # pyserial's, when a device vanishes while it is being read
+        raise _absent() from error
+
+
+def _absent() -> OSError:
+    return FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
+
+
+def find_port(place: str, scan: Scan | None = None) -> Port:
+    """Raises OSError while there is none. A board in its bootloader is found, and `locate` then waits for PX4."""
+    present = _present(scan)
     if place == "auto":
         boards = [info for info in present if _is_board(info)]
         if len(boards) > 1:
             names = ", ".join(f"{info.device} ({info.product})" for info in boards)
             raise BenchError(f"{len(boards)} boards are plugged in: {names}. Name one with --target serial:PORT.")
         if not boards:
-            raise BenchError(
-                "No PX4 board is on USB. Plug it in with a data cable, or name its port: --target serial:PORT."
-            )
-        if _is_bootloader(boards[0]):
-            raise BenchError(
-                f"The board on {boards[0].device} is in its bootloader. Wait ten seconds, or flash it with PX4."
-            )
+            raise _absent()
         return Port(boards[0].device, boards[0].location)
     device = os.path.realpath(place)
     info = next((info for info in present if info.device == device), None)
-    if info and (_is_board(info) or "ACM" in device or "usbmodem" in device):
-        return Port(place, info.location)
-    return Port(place, uart=info is not None)
+    if info is None and not Path(place).exists():
+        raise _absent()
+    own_usb = info is not None and _is_board(info)
+    may_move = own_usb or "ACM" in device or "usbmodem" in device
+    return Port(place, info.location if info and may_move else None, uart=not own_usb)
 
 
-def locate(port: Port) -> str:
-    """The port's device as of now. Raises FileNotFoundError while only its bootloader, or nothing, is there."""
-    if port.usb_socket:
-        for info in list_ports.comports():
-            if info.location == port.usb_socket and not _is_bootloader(info):
-                return info.device
-    elif Path(port.path).exists():
-        return port.path
-    raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
+def locate(port: Port, scan: Scan | None = None) -> str:
+    """The port's device as of now. Raises OSError while only its bootloader, or nothing, is there."""
+    if not port.usb_socket:
+        if Path(port.path).exists():
+            return port.path
+        raise _absent()
+    for info in _present(scan):
+        if info.location == port.usb_socket:
+            if _is_bootloader(info):
+                raise InBootloader(info.device)
+            return info.device
+    raise _absent()
 
 
 def explain(path: str, error: Exception) -> str:
+    if isinstance(error, InBootloader):
+        return f"The board on {error} is in its bootloader, and stays there. Power it off and on, or flash it with PX4."
     match getattr(error, "errno", None):
+        case errno.ENOENT if path == "auto":
+            return "No PX4 board is on USB. Plug it in with a data cable, or name its port: --target serial:PORT."
         case errno.ENOENT:
             return f"There is no port {path}. Plug the board in, or look for its name in /dev/serial/by-id."
         case errno.EACCES | errno.EPERM:

@@ -25,24 +25,43 @@ from hil.cli import options
     metavar="SHARE",
     help="Lose or damage this share of the frames, each way.",
 )
+@click.option(
+    "--baud",
+    type=click.IntRange(1200, 12_000_000),
+    metavar="N",
+    help="Be a UART at this rate, and not the board's own USB.",
+)
+@click.option(
+    "--delays",
+    type=click.FloatRange(0, 10),
+    default=1.0,
+    metavar="FACTOR",
+    help="Scale the waits: 5 s in the bootloader, 3 s of start-up and 4.5 s to list the logs.",
+)
 @click.option("--no-sd-card", is_flag=True, help="Have the reference controller keep no logs.")
-def command(px4: Path | None, state: Path | None, loss: float, no_sd_card: bool) -> None:
+def command(
+    px4: Path | None, state: Path | None, loss: float, baud: int | None, delays: float, no_sd_card: bool
+) -> None:
     """Stand in for a board, behind a pseudo-terminal.
 
     The first line of output is the port's path. Ctrl-C cuts the power, and SIGUSR1 resets the board.
     """
     import contextlib
+    import math
     import tempfile
 
     from hil.emulator.board import EmulatedBoard
+    from hil.emulator.hardware import Habits
     from hil.host.cores import one_core
 
+    if math.isnan(loss + delays):
+        raise click.UsageError("--loss and --delays take numbers.")
     if px4 and no_sd_card:
         raise click.UsageError("--no-sd-card is for the reference controller. Leave it out with --px4.")
 
     def announce(port: Path) -> None:
         click.echo(port)
-        click.echo(f"Fly it with: hil run --target serial:{port}", err=True)
+        click.echo(f"Fly it with: hil run --target serial:{port}" + (f":{baud}" if baud else ""), err=True)
 
     with (
         tempfile.TemporaryDirectory(prefix="hil-board-") as temporary,
@@ -51,4 +70,4 @@ def command(px4: Path | None, state: Path | None, loss: float, no_sd_card: bool)
     ):
         folder = state or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
-        EmulatedBoard(folder, px4, loss=loss, sd_card=not no_sd_card).run(announce)
+        EmulatedBoard(folder, px4, Habits(baud=baud, loss=loss).scaled(delays), sd_card=not no_sd_card).run(announce)

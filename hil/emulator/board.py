@@ -1,7 +1,6 @@
-"""The emulated board: its port, which drops at each reboot, and its line, which may be noisy."""
+"""The emulated board in real time, behind a pseudo-terminal that comes and goes as a USB port does."""
 
 import gc
-import random
 import secrets
 import select
 import signal
@@ -14,6 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hil.emulator.firmware import TRANSMIT_PERIOD_S, Firmware, Px4Firmware, ReferenceFirmware, ReferenceMemory
+from hil.emulator.hardware import Habits, Hardware
 from hil.errors import InputError
 from hil.px4.process import check_build
 from plant_server.clocks.priority import ask_for_real_time
@@ -22,27 +22,7 @@ from plant_server.link.server import HIL_SENSOR
 from plant_server.link.transports import Pty
 from plant_server.world.world import STEP_S
 
-PORT_ABSENT_S = 0.4
 UNREAD_S = 0.5  # after this long with nobody reading, output is thrown away, as on USB
-
-
-class NoisyLine:
-    """Loses or damages a share of the frames, half each."""
-
-    def __init__(self, share: float, seed: int) -> None:
-        self._share, self._rng, self._splitter = share, random.Random(seed), wire.Splitter()
-
-    def carry(self, data: bytes) -> bytes:
-        if not self._share:
-            return data
-        out = bytearray()
-        for _, frame in self._splitter.feed(data):
-            luck = self._rng.random()
-            if luck >= self._share / 2:
-                out += frame
-                if luck < self._share:
-                    out[-1 - self._rng.randrange(len(frame))] ^= 1 << self._rng.randrange(8)
-        return bytes(out)
 
 
 class Unbuncher:
@@ -70,7 +50,7 @@ class Unbuncher:
 
 
 class EmulatedBoard:
-    def __init__(self, folder: Path, build: Path | None, *, loss: float = 0.0, sd_card: bool = True) -> None:
+    def __init__(self, folder: Path, build: Path | None, habits: Habits, *, sd_card: bool = True) -> None:
         """`folder` is the board's memory: its identity, its parameters and the link to its port."""
         self.port = folder.absolute() / "port"
         self._lock = FileLock(folder / "lock", timeout=0)
@@ -82,43 +62,59 @@ class EmulatedBoard:
         if not uid_path.exists():
             uid_path.write_bytes(secrets.token_bytes(8))
         uid = int.from_bytes(uid_path.read_bytes()[:8])
-        self._boot: Callable[[], Firmware]
+        boot: Callable[[], Firmware]
         if build:
             check_build(build, lockstep=False)
-            self._boot = partial(Px4Firmware, build, folder, uid)
+            boot = partial(Px4Firmware, build, folder, uid)
         else:
-            self._boot = partial(ReferenceFirmware, ReferenceMemory(folder, sd_card=sd_card), uid)
-        self._inward, self._outward = NoisyLine(loss, 1), NoisyLine(loss, 2)
+            boot = partial(ReferenceFirmware, ReferenceMemory(folder, sd_card=sd_card), uid, uart=bool(habits.baud))
+        self._hardware = Hardware(boot, habits)
         self._reset_pressed = False
 
     def run(self, announce: Callable[[Path], None]) -> None:
         """Until interrupted. SIGUSR1 is the reset button."""
         signal.signal(signal.SIGUSR1, lambda *_: setattr(self, "_reset_pressed", True))
         gc.freeze()
-        first = True
-        while True:
-            firmware = self._boot()
-            try:
+        hardware, first = self._hardware, True
+        try:
+            while True:
+                if (link := self._link()) is None or (first and not hardware.firmware):
+                    self._exchange(b"")
+                    time.sleep(TRANSMIT_PERIOD_S)
+                    continue
                 with closing(Pty()) as terminal:
-                    self.port.unlink(missing_ok=True)
-                    self.port.symlink_to(terminal.path)
-                    if first:
-                        ask_for_real_time()
-                        announce(self.port)
-                    self._serve(firmware, terminal)
-            finally:
-                self.port.unlink(missing_ok=True)
-                firmware.stop()
-            first = self._reset_pressed = False
-            time.sleep(PORT_ABSENT_S)
+                    link.unlink(missing_ok=True)
+                    link.symlink_to(terminal.path)
+                    try:
+                        if first:
+                            ask_for_real_time()
+                            announce(self.port)
+                        first = False
+                        self._serve(terminal, link)
+                    finally:
+                        link.unlink(missing_ok=True)
+        finally:
+            hardware.stop()
 
-    def _serve(self, firmware: Firmware, terminal: Pty) -> None:
+    def _link(self) -> Path | None:
+        """The port that there is now."""
+        if self._hardware.habits.baud or self._hardware.phase == "running":
+            return self.port
+        return self.port.with_name("bootloader") if self._hardware.phase == "bootloader" else None
+
+    def _exchange(self, data: bytes) -> bytes:
+        if self._reset_pressed:
+            self._reset_pressed = False
+            self._hardware.reset(time.monotonic())
+        return self._hardware.exchange(data, time.monotonic())
+
+    def _serve(self, terminal: Pty, link: Path) -> None:
         drained_s, unbuncher = time.monotonic(), Unbuncher()
-        while not (firmware.resetting() or self._reset_pressed):
-            select.select(
-                [terminal.fd, *firmware.fds], [terminal.fd] if terminal.backlog else [], [], TRANSMIT_PERIOD_S
-            )
-            reply = self._outward.carry(firmware.exchange(self._inward.carry(unbuncher.carry(terminal.read()))))
+        while self._link() == link:
+            fds = self._hardware.firmware.fds if self._hardware.firmware else []
+            select.select([terminal.fd, *fds], [terminal.fd] if terminal.backlog else [], [], TRANSMIT_PERIOD_S)
+            data = terminal.read()
+            reply = self._exchange(unbuncher.carry(data) if self._hardware.firmware else data)
             unbuncher.delivered()
             waiting = len(terminal.backlog) + len(reply)
             terminal.write(reply)

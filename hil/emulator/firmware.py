@@ -29,9 +29,9 @@ class Firmware(Protocol):
 
     fds: list[int]  # readable when it has something to say
 
-    def exchange(self, data: bytes) -> bytes: ...
+    def exchange(self, data: bytes, uptime_s: float) -> bytes: ...
 
-    def resetting(self) -> bool: ...
+    def resetting(self, uptime_s: float) -> bool: ...
 
     def stop(self) -> None: ...
 
@@ -39,10 +39,10 @@ class Firmware(Protocol):
 class ReferenceMemory:
     """The reference controller's storage, with its parameters kept in a file across power cuts."""
 
-    def __init__(self, folder: Path, *, sd_card: bool) -> None:
+    def __init__(self, folder: Path | None, *, sd_card: bool) -> None:
         self.storage = Storage(logs=[] if sd_card else None)
-        self._path = folder / "parameters.json"
-        if self._path.exists():
+        self._path = folder / "parameters.json" if folder else None
+        if self._path and self._path.exists():
             try:
                 saved = json.loads(self._path.read_bytes())
                 known = self.storage.parameters
@@ -53,29 +53,28 @@ class ReferenceMemory:
         self.flush()
 
     def flush(self) -> None:
-        if self._saved is not self.storage.parameters:
+        if self._path and self._saved is not self.storage.parameters:
             self._saved = self.storage.parameters
             write_atomically(self._path, json.dumps(self._saved, indent=1).encode())
 
 
 class ReferenceFirmware:
-    def __init__(self, memory: ReferenceMemory, uid: int) -> None:
+    def __init__(self, memory: ReferenceMemory, uid: int, *, uart: bool) -> None:
         self.fds: list[int] = []
-        self._memory, self._device = memory, Device(memory.storage, uid)
-        self._booted_s, self._transmit_s = time.monotonic(), 0.0
+        self._memory, self.device = memory, Device(memory.storage, uid, uart=uart)
+        self._transmit_s = 0.0
 
-    def exchange(self, data: bytes) -> bytes:
-        time_s = time.monotonic() - self._booted_s
-        reply = self._device.receive(data, time_s)
-        if time_s >= self._transmit_s:
-            self._transmit_s = time_s + TRANSMIT_PERIOD_S
-            reply += self._device.transmit(time_s)
-            if not self._device.pilot.armed:  # like a board that stores them in flash, it saves only when disarmed
+    def exchange(self, data: bytes, uptime_s: float) -> bytes:
+        reply = self.device.receive(data, uptime_s) if data else b""
+        if uptime_s >= self._transmit_s:
+            self._transmit_s = uptime_s + TRANSMIT_PERIOD_S
+            reply += self.device.transmit(uptime_s)
+            if not self.device.pilot.armed:  # like a board that stores them in flash, it saves only when disarmed
                 self._memory.flush()
         return reply
 
-    def resetting(self) -> bool:
-        return time.monotonic() - self._booted_s >= self._device.reset_at_s
+    def resetting(self, uptime_s: float) -> bool:
+        return uptime_s >= self.device.reset_at_s
 
     def stop(self) -> None:
         self._memory.flush()
@@ -96,13 +95,13 @@ class Px4Firmware:
             while not self._process.booted():
                 if time.monotonic() > deadline_s:
                     raise BenchError(f"PX4 did not finish starting. It printed {self._process.last_words()!r}.")
-                self.exchange(b"")
+                self.exchange(b"", 0.0)
                 time.sleep(0.01)
         except BaseException:
             self.stop()
             raise
 
-    def exchange(self, data: bytes) -> bytes:
+    def exchange(self, data: bytes, uptime_s: float) -> bytes:
         if (now_s := time.monotonic()) > self._checked_s + 0.1:
             self._checked_s = now_s
             if death := self._process.death():
@@ -140,7 +139,7 @@ class Px4Firmware:
             outward.append(frame)
         return b"".join(outward) if self._greeted else b""
 
-    def resetting(self) -> bool:
+    def resetting(self, uptime_s: float) -> bool:
         return time.monotonic() >= self._reset_at_s
 
     def stop(self) -> None:

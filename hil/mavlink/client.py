@@ -42,12 +42,15 @@ class Client:
     def in_hitl(self) -> bool:
         return bool(self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
 
+    def listen_for_heartbeat(self, timeout_s: float) -> bool:
+        return self.until(lambda: self.heartbeat is not None, timeout_s)
+
     def greet(self, timeout_s: float) -> bool:
         """Send heartbeats and nothing else until an autopilot answers, as a board's USB port demands."""
         # PX4 sends its reasons, as STATUSTEXT, only to a ground station.
         ours = mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 4, 3)
         self.send(ours, period_s=0.5)
-        return self.until(lambda: self.heartbeat is not None, timeout_s)
+        return self.listen_for_heartbeat(timeout_s)
 
     def send(self, message: mavlink.MAVLink_message, period_s: float | None = None) -> None:
         self.plant.order(Send(*wire.encode(message), period_s))
@@ -96,7 +99,7 @@ class Client:
             mavlink.MAVLink_command_long_message(*self.address, command, 0, *parameters, *[0] * (7 - len(parameters)))
         )
 
-    def command(self, command: int, *parameters: float, tries: int = 8) -> int:
+    def command(self, command: int, *parameters: float, tries: int = 10, wait_s: float = 0.5) -> int:
         """Send a command until it is acknowledged, and return the MAV_RESULT."""
         with self.listen(COMMAND_ACK) as packets:
 
@@ -106,9 +109,9 @@ class Client:
 
             for _ in range(tries):
                 self.send_command(command, *parameters)
-                if self.until(results, 0.5):
+                if self.until(results, wait_s):
                     return results()[0]
-        raise self.unanswered(mavlink.enums["MAV_CMD"][command].name, 0.5 * tries)
+        raise self.unanswered(mavlink.enums["MAV_CMD"][command].name, wait_s * tries)
 
     def request(self, message_id: int, tries: int = 8) -> Any:
         """Ask for one message until it comes."""

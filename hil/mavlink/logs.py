@@ -15,7 +15,8 @@ DATA_HEAD = struct.Struct("<IHB")
 PACKET_BYTES = 90
 WINDOW_PACKETS = 2048
 STALL_S = 0.3
-LISTING_TIMEOUT_S = 30.0
+ENTRY_GAP_S = 0.5
+SCAN_TIMEOUT_S, LISTING_TIMEOUT_S = 60.0, 300.0
 MAX_FRUITLESS_REQUESTS = 12
 MAX_LOG_BYTES = 1 << 30
 
@@ -28,40 +29,68 @@ class Entry(NamedTuple):
 
 def list_logs(client: Client) -> list[Entry]:
     """Empty if there are none, or no card. From v1.16 PX4 then does not answer at all."""
+    try:
+        return _list(client)
+    finally:
+        _end(client)
+
+
+def download_new_log(
+    client: Client, before: list[Entry], file: BinaryIO, progress: Callable[[float], None]
+) -> list[Entry]:
+    """Fetch the one log that was not there before, and return the whole list.
+
+    Ids follow directory order and can shift, so they do not tell.
+    """
+    try:
+        known, entries = {entry[1:] for entry in before}, _list(client)
+        new = [entry for entry in entries if entry[1:] not in known]
+        if len(new) != 1:
+            found = f"{len(new)} new logs" if new else "no new log"
+            raise BenchError(f"the controller lists {found}; check that it has an SD card with free space")
+        if not 0 < new[0].size_bytes <= MAX_LOG_BYTES:
+            raise BenchError(f"the new log has {new[0].size_bytes} bytes, and the limit is {MAX_LOG_BYTES >> 20} MB")
+        _Download(client, new[0], file).run(progress)
+    finally:
+        _end(client)
+    return entries
+
+
+def _list(client: Client) -> list[Entry]:
     entries: dict[int, Entry] = {}
     total: int | None = None
+    fruitless, deadline_s = 0, client.time_s + LISTING_TIMEOUT_S
     with client.listen(LOG_ENTRY) as packets:
-        for attempt in range(12):
+        while len(entries) != total:
+            if total is None and fruitless == 6:
+                break
+            if fruitless == MAX_FRUITLESS_REQUESTS or client.time_s > deadline_s:
+                raise BenchError(f"the controller listed only {len(entries)} of its {total} logs")
+            count = len(entries)
+            # A range that is wider than the list makes PX4 scan the card again.
             first = next(index for index in range(1 << 16) if index not in entries)
-            client.send(mavlink.MAVLink_log_request_list_message(*client.address, first, 0xFFFF))
-            deadline_s = client.time_s + LISTING_TIMEOUT_S
-            while len(entries) != total and client.time_s < deadline_s and client.until(lambda: packets, 1.0):
+            _ask_for_list(client, first, 0xFFFF if total is None else max(total - 1, 0))
+            while len(entries) != total and client.time_s < deadline_s and client.until(lambda: packets, ENTRY_GAP_S):
                 for entry in filter(None, (wire.decode(frame) for _, _, frame in packets)):
                     total = entry.num_logs
                     if total:
                         entries[entry.id] = Entry(entry.id, entry.time_utc, entry.size)
                 packets.clear()
-            if len(entries) == total or (total is None and attempt == 3):
-                client.send(mavlink.MAVLink_log_request_end_message(*client.address))
-                return sorted(entries.values())
-    raise BenchError(f"the controller listed only {len(entries)} of its {total} logs")
+            fruitless = 0 if len(entries) > count else fruitless + 1
+    return sorted(entries.values())
 
 
-def download_new_log(client: Client, before: list[Entry], file: BinaryIO, progress: Callable[[float], None]) -> None:
-    """Fetch the one log that was not there before. Ids follow directory order and can shift, so they do not tell."""
-    known = {entry[1:] for entry in before}
-    new = [entry for entry in list_logs(client) if entry[1:] not in known]
-    if len(new) != 1:
-        found = f"{len(new)} new logs" if new else "no new log"
-        raise BenchError(f"the controller lists {found}; check that it has an SD card with free space")
-    if not 0 < new[0].size_bytes <= MAX_LOG_BYTES:
-        raise BenchError(f"the new log has {new[0].size_bytes} bytes, and the limit is {MAX_LOG_BYTES >> 20} MB")
-    client.send(mavlink.MAVLink_log_request_list_message(*client.address, new[0].id, new[0].id))  # PX4 demands it first
-    client.pause(0.3)
+def _ask_for_list(client: Client, first: int, last: int) -> None:
+    """PX4 scans the card in silence, in the thread that reads the link. So it is done when it answers again."""
+    client.send(mavlink.MAVLink_log_request_list_message(*client.address, first, last))
     try:
-        _Download(client, new[0], file).run(progress)
-    finally:
-        client.send(mavlink.MAVLink_log_request_end_message(*client.address))
+        client.uptime_s(tries=round(SCAN_TIMEOUT_S / 0.5))
+    except BenchError as error:
+        raise BenchError(f"the controller did not scan its SD card in {SCAN_TIMEOUT_S:g} s; delete old logs") from error
+
+
+def _end(client: Client) -> None:
+    client.send(mavlink.MAVLink_log_request_end_message(*client.address))
 
 
 class _Download:
@@ -81,8 +110,7 @@ class _Download:
             if fruitless >= MAX_FRUITLESS_REQUESTS:
                 raise BenchError(f"the log download stalled at byte {first * PACKET_BYTES} of {self._entry.size_bytes}")
             if fruitless % 4 == 3:
-                self._client.send(mavlink.MAVLink_log_request_list_message(*self._client.address, 0, 0xFFFF))
-                self._client.pause(1.0)
+                _ask_for_list(self._client, self._entry.id, self._entry.id)  # in case PX4 has forgotten its list
             progress(first / len(have))
 
     def _fetch(self, first: int, last: int) -> bool:

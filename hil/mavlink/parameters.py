@@ -24,7 +24,9 @@ VALUE_PAYLOAD = struct.Struct("<4sHH16sB")
 SET_PAYLOAD = struct.Struct("<4sBB16sB")
 BATCH = 8  # requests in flight at once; a board's receive buffer is 600 bytes
 AUTOSAVE_S = 2.5  # PX4 saves 0.3 s after a change, and at most every 2 s; a reboot can beat that
-QUIET_S = 0.25
+QUIET_S = 0.12
+TRIES = 12  # with a tenth of the frames lost each way, two names in a billion then go unanswered
+FLT_EPSILON = 2.0**-23
 LISTING_TIMEOUT_S = 60.0
 MAX_COUNT = 8000  # PX4 has under 3000
 
@@ -39,11 +41,26 @@ def from_wire(data: bytes, kind: int) -> Value:
     return int.from_bytes(data, "little", signed=True)
 
 
+def same(one: Value, other: Value) -> bool:
+    """As PX4 sees it: it neither takes nor saves a float that is within FLT_EPSILON of the one that it has."""
+    if isinstance(one, float) and isinstance(other, float):
+        one, other = (struct.unpack("<f", to_wire(value)[0])[0] for value in (one, other))
+        if abs(one - other) <= FLT_EPSILON:
+            return True
+    return to_wire(one) == to_wire(other)
+
+
 def differing(wanted: Mapping[str, Value], actual: Mapping[str, Value]) -> Parameters:
-    """The wanted values that `actual` lacks, bit for bit."""
-    return {
-        name: value for name, value in wanted.items() if name not in actual or to_wire(actual[name]) != to_wire(value)
-    }
+    """The wanted values that `actual` lacks."""
+    return {name: value for name, value in wanted.items() if name not in actual or not same(actual[name], value)}
+
+
+def wait_until_served(client: Client, timeout_s: float) -> None:
+    """PX4 sends heartbeats while its start-up script runs, but drops all parameter messages until that ends."""
+    deadline_s = client.time_s + timeout_s
+    while not read(client, ["SYS_AUTOSTART"]):
+        if client.time_s >= deadline_s:
+            raise client.unanswered("a request for a parameter", round(timeout_s))
 
 
 def read_all(client: Client) -> Parameters:
@@ -60,7 +77,7 @@ def read_all(client: Client) -> Parameters:
             def ask(index: int) -> None:
                 client.send(mavlink.MAVLink_param_request_read_message(*client.address, b"", index))
 
-            _exchange(client, range(max(replies.counts)), ask, replies.indices.__contains__, replies, tries=8)
+            _exchange(client, range(max(replies.counts)), ask, replies.indices.__contains__, replies)
         if replies.whole:  # if not, the list grew meanwhile and its indices moved
             return dict(sorted(replies.values.items()))
     raise client.unanswered("a request for its whole parameter list", 6)
@@ -73,7 +90,7 @@ def read(client: Client, names: Iterable[str]) -> Parameters:
     def ask(name: str) -> None:
         client.send(mavlink.MAVLink_param_request_read_message(*client.address, name.encode(), -1))
 
-    _exchange(client, names, ask, replies.values.__contains__, replies, tries=5)
+    _exchange(client, names, ask, replies.values.__contains__, replies)
     return {name: replies.values[name] for name in names if name in replies.values}
 
 
@@ -87,7 +104,7 @@ def write(client: Client, values: Mapping[str, Value]) -> None:
             Send(mavlink.MAVLINK_MSG_ID_PARAM_SET, SET_PAYLOAD.pack(data, *client.address, name.encode(), kind))
         )
 
-    _exchange(client, values, ask, lambda name: not differing({name: values[name]}, replies.values), replies, tries=8)
+    _exchange(client, values, ask, lambda name: not differing({name: values[name]}, replies.values), replies)
     if refused := differing(values, replies.values):
         raise BenchError(f"The controller did not accept {', '.join(refused)}. Check the link with `hil doctor`.")
 
@@ -118,7 +135,6 @@ def _exchange(
     ask: Callable[[Key], None],
     done: Callable[[Key], bool],
     replies: _Replies,
-    tries: int,
 ) -> None:
     with client.listen(PARAM_VALUE) as packets:
 
@@ -126,7 +142,7 @@ def _exchange(
             replies.take(packets)
             return all(map(done, keys))
 
-        for _ in range(tries):
+        for _ in range(TRIES):
             if settled():
                 return
             open_keys = iter([key for key in keys if not done(key)])

@@ -37,6 +37,12 @@ def set_streams(client: Client, *, watched: bool) -> None:
             )
 
 
+def stop_streams(client: Client) -> None:
+    """Leave the line to a log's download."""
+    for message_id in RECORDED:
+        client.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, -1)
+
+
 def bytes_per_second(sensor_rate_hz: float, mocap_rate_hz: float) -> tuple[float, float]:
     """The most that a flight sends to a board, and takes from it."""
 

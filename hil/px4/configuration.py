@@ -32,6 +32,7 @@ FOR_EVERY_TARGET: Parameters = {
 FOR_A_BOARD: Parameters = {"SYS_HITL": 1, "UAVCAN_ENABLE": 0, **{f"HIL_ACT_FUNC{n}": 100 + n for n in (1, 2, 3, 4)}}
 FOR_A_UART: Parameters = {f"MAV_{n}_RATE": 0 for n in (0, 1, 2)}  # 0 is half the line; PX4 ignores HIL under 5000 B/s
 WITHOUT_GPS_OR_COMPASS: Parameters = {"SYS_HAS_GPS": 0, "SYS_HAS_MAG": 0, "EKF2_MAG_TYPE": 5}
+BENCH_VALUES: Parameters = FOR_EVERY_TARGET | FOR_A_BOARD | FOR_A_UART  # no owner is likely to have chosen these since
 
 NOT_TUNING = {
     "another board's calibration": r"CAL_|TC_|RC\d+_|RC_CHAN_CNT|BAT\d?_|SENS_(BOARD|DPRES)|EKF2_MAG_DECL$",
@@ -118,7 +119,7 @@ class Wishes:
             )
             for name, value in differing(bench_values, intended).items()
         ]
-        warnings = [f"--params left out {len(names)} ({reason}): {_some(names)}." for reason, names in left_out.items()]
+        warnings = [f"--params left out {len(names)} ({reason}): {some(names)}." for reason, names in left_out.items()]
         if changed := [f"{o.name} {o.owner} to {o.bench}" for o in overrides if o.estimator]:
             warnings.append(f"The estimator flew with another set-up than its owner's: {', '.join(changed)}.")
         switches = tuple(name for name in self.switches if name in owner)
@@ -163,5 +164,5 @@ def _typed(name: str, value: float, owner: Parameters) -> Value:
     return from_wire(*to_wire(float(value)))
 
 
-def _some(names: list[str], most: int = 12) -> str:
+def some(names: list[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -8,6 +8,7 @@ DEFAULTS: Parameters = {
     "SYS_HAS_GPS": 1,
     "SYS_HAS_MAG": 1,
     "MAV_TYPE": 2,
+    "MAV_0_RATE": 1200,
     "GPS_1_CONFIG": 201,
     "UAVCAN_ENABLE": 2,
     "SDLOG_MODE": 0,

@@ -18,6 +18,7 @@ VERSION = 0x010D02FF  # it speaks as PX4 v1.13.2 does
 SIX_FLOATS = struct.Struct("<6f")
 ACTUATOR_PAYLOAD = struct.Struct("<QQ4f48xB")
 RESET_DELAY_S = 0.4
+LEAST_HIL_RATE = 5000  # B/s; on a link that is configured for less, PX4 drops HIL messages
 VISION_POSITION = 8  # a bit of EKF2_AID_MASK
 ACCEPTED, REJECTED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 
@@ -27,13 +28,14 @@ def _plausible(values: tuple[float, ...]) -> bool:
 
 
 class Device:
-    def __init__(self, storage: Storage, uid: int = 1) -> None:
+    def __init__(self, storage: Storage, uid: int = 1, *, uart: bool = False) -> None:
         self.parameters = ParameterService(storage)
         values = self.parameters.values
         self.pilot = Pilot(values, self._say)
         self.reset_at_s = math.inf  # whoever runs the device replaces it with a new one then
         self._storage, self._uid = storage, uid
         self._hitl = bool(values["SYS_HITL"])
+        self._takes_sensors = self._hitl and not (uart and 0 < values["MAV_0_RATE"] <= LEAST_HIL_RATE)
         self._uses_poses = bool(int(values["EKF2_AID_MASK"]) & VISION_POSITION)
         self._telemetry = Telemetry(self.pilot, hitl=self._hitl, publishing=bool(values["REF_ESO_PUBLISH"]))
         self._logs = LogService(storage)
@@ -63,7 +65,7 @@ class Device:
             if not self._greeted:
                 self._greeted = message_id == HEARTBEAT
             elif message_id == HIL_SENSOR:
-                if self._hitl and time_s > self._sensor_s:
+                if self._takes_sensors and time_s > self._sensor_s:
                     outputs += self._control(SIX_FLOATS.unpack_from(wire.payload(HIL_SENSOR, frame), 8), time_s)
             elif message_id == POSE:
                 pose = SIX_FLOATS.unpack_from(wire.payload(POSE, frame), 8)

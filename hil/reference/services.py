@@ -8,7 +8,7 @@ from itertools import islice
 from pymavlink.dialects.v20 import common as mavlink
 
 from hil.mavlink.logs import DATA_HEAD, LOG_DATA, PACKET_BYTES
-from hil.mavlink.parameters import PARAM_VALUE, SET_PAYLOAD, VALUE_PAYLOAD, Parameters, from_wire, to_wire
+from hil.mavlink.parameters import PARAM_VALUE, SET_PAYLOAD, VALUE_PAYLOAD, Parameters, from_wire, same, to_wire
 from hil.reference.defaults import DEFAULTS, LISTED_ONLY_IN_HITL
 from plant_server.link import wire
 
@@ -36,7 +36,8 @@ class ParameterService:
         self._saved_s = -AUTOSAVE_PERIOD_S
 
     def set(self, name: str, value: int | float, time_s: float) -> None:
-        self.values[name] = from_wire(*to_wire(value))
+        if not same(value, self.values[name]):
+            self.values[name] = from_wire(*to_wire(value))
         if self._save_s is None:
             self._save_s = max(time_s + AUTOSAVE_DELAY_S, self._saved_s + AUTOSAVE_PERIOD_S)
 
@@ -57,7 +58,9 @@ class ParameterService:
 
     def tick(self, time_s: float) -> list[Reply]:
         if self._save_s is not None and time_s >= self._save_s:
-            self._storage.parameters, self._saved_s, self._save_s = dict(self.values), time_s, None
+            # PX4 saves only what differs from its default.
+            saved = {n: DEFAULTS[n] if n in DEFAULTS and same(v, DEFAULTS[n]) else v for n, v in self.values.items()}
+            self._storage.parameters, self._saved_s, self._save_s = saved, time_s, None
         return [self._value(name) for name in islice(self._listing, 20)]
 
     def _value(self, name: str) -> Reply:

@@ -183,6 +183,7 @@ def describe(prepared: PreparedTarget) -> record.Run:
     if identity:
         target.firmware_version, target.git_hash, target.uid = identity.version_text, identity.git_hash, identity.uid
         target.board, target.hardware, target.emulator = identity.board, identity.hardware, identity.emulator
+        target.image_sha256, target.development = prepared.target.image_sha256, identity.development
     checks = check_observer_gains(prepared.parameters)
     return record.Run(
         verdict=record.Verdict.INVALID,

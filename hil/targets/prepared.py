@@ -7,7 +7,7 @@ from hil.errors import BenchError
 from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.configuration import GEOMETRY, Configuration, Wishes, check_airframe
-from hil.px4.identity import Identity, identify
+from hil.px4.identity import Identity
 from hil.px4.versions import RELEASES, Release, release_of
 from hil.targets.target import Target
 from plant_server.link.server import Setup
@@ -38,7 +38,7 @@ class PreparedTarget:
         setup = Setup(self.bench.plant, self.bench.start_ned_m, seed)
         target.on_poll = on_poll
         client = target.connect(setup)
-        identity = identify(client)
+        identity = target.identify(client)
         if self.identity not in (None, identity):
             raise BenchError("Another board or firmware answers than at the start of the run. Run again.")
         self.identity, self.release = identity, release_of(identity.version)

@@ -3,26 +3,27 @@
 from contextlib import closing
 
 from hil.bench.description import Bench
-from hil.board.backup import Backup
+from hil.board.backup import Backup, pending_uids
+from hil.board.line import Line
 from hil.errors import BenchError
-from hil.host.stops import uninterrupted
-from hil.px4.identity import identify
 from hil.targets.address import Address
 from hil.targets.serial import SerialTarget
 from plant_server.link.plant import LinkLost
 from plant_server.link.server import Setup
 
 
-def restore_board(address: Address, bench: Bench) -> tuple[bool, list[str]]:
+def restore_board(address: Address, bench: Bench, line: Line | None = None) -> tuple[bool, list[str]]:
     """Whether a backup was waiting, and what the user should know."""
-    with closing(SerialTarget(address, bench)) as target:
+    with closing(SerialTarget(address, bench, line=line)) as target:
         try:
+            target.expected = bool(pending_uids())
             client = target.connect(Setup(bench.plant, bench.start_ned_m, seed=0))
-            identity = identify(client)
-            pending = Backup.pending(identity) is not None
-            with uninterrupted():
-                client = target.as_its_owner_left_it(client, identity)
-        except LinkLost as error:
-            raise BenchError(target.explain(error)) from error
+            identity = target.identify(client)
+        except (BenchError, LinkLost) as error:
+            cause = target.explain(error) if isinstance(error, LinkLost) else str(error)
+            waiting = " A backup is waiting, and its board must not fly until it is restored." * bool(pending_uids())
+            raise BenchError(cause + waiting) from error
+        pending = Backup.pending(identity, target.line.backups) is not None
+        client = target.as_its_owner_left_it(client, identity)
         still = ["The board is in HITL mode, and not by the harness's doing. Set SYS_HITL to 0 before a real flight."]
         return pending, target.notes + (still if client.in_hitl else [])

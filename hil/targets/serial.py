@@ -1,33 +1,36 @@
-"""A board on a serial port, in real time: found, held, taken into HITL, and given back as it was."""
+"""A board on a line: found, held, taken into HITL, and given back as it was."""
 
 import select
 import sys
-import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from pymavlink.dialects.v20 import common as mavlink
 
 from hil.bench.description import Bench
 from hil.board import ports
 from hil.board.backup import Backup
-from hil.board.custody import restore
+from hil.board.custody import FLIGHT_COUNT, restore
+from hil.board.line import Line, SerialLine
+from hil.board.waiting import RESET_S, wait_for_board
 from hil.errors import BenchError, InputError
 from hil.host.stops import uninterrupted
-from hil.mavlink import parameters, streams
+from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
 from hil.px4.arming import force_disarm
 from hil.px4.configuration import FOR_A_BOARD, FOR_A_UART
 from hil.px4.identity import Identity, identify
 from hil.px4.versions import release_of
 from hil.targets.address import Address
-from hil.targets.target import Target, ask_to_reboot
-from plant_server.clocks.realtime import RealtimePlant
+from hil.targets.target import LOG_CLOSING_S, Target
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import Setup
+from plant_server.link.server import Hush, Setup
 from plant_server.world.world import STEP_S
 
-FIRST_ANSWER_S = 6.0  # v1.13 looks at its USB port once a second, and must then start MAVLink on it
-PORT_RETURN_S = 5.0
-SHUTDOWN_S = 2.0  # the reset comes 0.4 s after the acknowledgement
+REBOOT_TRIES = 3
+SLOW_LOG_S = 20.0
 NO_SIMULATED_OUTPUTS = "This firmware has no simulated outputs. Build it with pwm_out_sim: see docs/refusals.md."
 
 
@@ -36,57 +39,74 @@ def refuse_unattended(warning: str) -> bool:
 
 
 class SerialTarget(Target):
-    realtime = True
-
     def __init__(
-        self, address: Address, bench: Bench, confirm_props_off: Callable[[str], bool] = refuse_unattended
+        self,
+        address: Address,
+        bench: Bench,
+        confirm_props_off: Callable[[str], bool] = refuse_unattended,
+        line: Line | None = None,
     ) -> None:
         super().__init__(address)
+        self.line = line or SerialLine(address.place, address.baud)
+        self.realtime = self.line.realtime
         self.port: ports.Port | None = None
         self.notes: list[str] = []
         self._bench, self._confirm_props_off = bench, confirm_props_off
         self._held = ExitStack()
         self._backup: Backup | None = None
+        self.expected = False  # whether a board is known to belong on this line, and is worth the whole wait
+        self._reset_by_s = 0.0
+        self._written: parameters.Parameters = {}
+        self._logs_now: list[logs.Entry] | BenchError | None = None  # None once a flight may have added one
 
     def connect(self, setup: Setup) -> Client:
         self._setup = setup
-        if self.port is None:
-            port = ports.find_port(self.address.place)
-            self._held.enter_context(ports.holding(port.key, port.path))
-            self.port = port
-        return self._open(port_timeout_s=0.0, answer_timeout_s=FIRST_ANSWER_S)
+        return self._wait()
+
+    def reconnect(self) -> Client:
+        return self._wait()
+
+    def identify(self, client: Client) -> Identity:
+        identity = identify(client)
+        return replace(identity, emulator=self.line.emulator or identity.emulator)
 
     def reboot(self, client: Client) -> Client:
-        uptime_s = client.uptime_s()
-        asked_s = time.monotonic()
-        ask_to_reboot(client)
-        with suppress(LinkLost):  # USB drops the port; a UART only falls silent
-            client.pause(SHUTDOWN_S)
-        timeout_s = self._bench.board.boot_timeout_s
-        client = self._open(port_timeout_s=timeout_s, answer_timeout_s=timeout_s)
-        if client.uptime_s() > uptime_s + time.monotonic() - asked_s - 0.3:
-            raise BenchError("The controller accepted the reboot command and kept running. Power it off and on.")
-        return client
+        for _ in range(REBOOT_TRIES):
+            uptime_s, asked_s = client.uptime_s(), self.line.now_s()
+            self._reset_by_s = asked_s + RESET_S
+            client.plant.order(Hush())
+            result = mavlink.MAV_RESULT_ACCEPTED
+            with suppress(BenchError, LinkLost):  # the last try must come before the reset, and its clock will tell
+                result = client.command(mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1, tries=3, wait_s=0.07)
+            if result != mavlink.MAV_RESULT_ACCEPTED:
+                raise BenchError("The controller refused to reboot. Disarm it, or power it off and on, and run again.")
+            client = self._wait(asked_s)
+            unbroken_s = uptime_s + self.line.now_s() - asked_s
+            if client.uptime_s() < unbroken_s - 0.3:
+                return client
+        raise BenchError("The controller was told to reboot, and kept running. Power it off and on.")
 
     def needed_parameters(self) -> parameters.Parameters:
         return FOR_A_BOARD | (FOR_A_UART if self.port and self.port.uart else {})
 
     def as_its_owner_left_it(self, client: Client, identity: Identity) -> Client:
-        self._held.enter_context(ports.holding(identity.uid, f"The board on {self.address.place}"))
-        if client.armed and not client.in_hitl:
-            raise BenchError("The board is armed and not in HITL mode, so its motors are live. Disarm it first.")
-        if backup := Backup.pending(identity):
-            client, notes = restore(client, backup, self.reboot)
+        self._hold(identity.uid, f"The board on {self.address.place}")
+        if backup := Backup.pending(identity, self.line.backups):
+            with self._restoring(backup):
+                client, notes = restore(client, backup, self.reboot, held=False)
+            client.on_poll = self.on_poll
             self.notes += [
                 f"An earlier run had left the board changed, and it was restored from {backup.taken}.",
                 *notes,
             ]
+        elif client.armed and not client.in_hitl:
+            raise BenchError("The board is armed and not in HITL mode, so its motors are live. Disarm it first.")
         return client
 
     def take(self, client: Client, identity: Identity, owner: parameters.Parameters) -> None:
         if problem := self.bandwidth_problem():
             raise BenchError(problem)
-        if identity.hardware and "HIL_ACT_FUNC1" not in owner:
+        if identity.built_for_a_board and "HIL_ACT_FUNC1" not in owner:
             raise BenchError(NO_SIMULATED_OUTPUTS)
         warning = "Take the propellers off"
         if not release_of(identity.version).outputs_locked_in_hitl:
@@ -97,19 +117,55 @@ class SerialTarget(Target):
             )
         if owner.get("SYS_HITL"):
             self.notes.append("The board came in HITL mode, and was left so. Set SYS_HITL to 0 before a real flight.")
-        self._backup = Backup.create(identity, owner, str(self.address))
+        with uninterrupted():
+            self._backup = Backup.create(identity, owner, str(self.address), self.line.backups)
 
     def remember(self, seen: parameters.Parameters) -> None:
         assert self._backup
-        self._backup = self._backup.extended(seen)
+        backup = self._backup.extended(seen)
+        by_px4 = {n: v for n, v in parameters.differing(seen, backup.parameters).items() if not backup.is_ours(n, v)}
+        self._backup = backup.noting(by_px4).save()
 
     def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
+        assert self._backup
         if client.armed and client.in_hitl:
             force_disarm(client)
-        return super().restart_with(client, values)
+        actual = parameters.read(client, [*values, *self._backup.parameters.keys() & {FLIGHT_COUNT}])
+        self._written = changes = parameters.differing(values, actual)
+        backup = self._backup.noting({name: actual[name] for name in changes if name in actual}, changes)
+        if FLIGHT_COUNT in actual:
+            backup = backup.noting({FLIGHT_COUNT: actual[FLIGHT_COUNT]}, {FLIGHT_COUNT: _next(actual[FLIGHT_COUNT])})
+        self._backup = backup.save()
+        parameters.write(client, changes)
+        saved_s = client.time_s + parameters.AUTOSAVE_S * bool(changes)
+        if "SDLOG_MODE" in changes:  # a log may be growing now, and would pass for the flight's
+            client.pause(parameters.AUTOSAVE_S)
+            client, saved_s = self.reboot(client), 0.0
+        if self._logs_now is None:  # before the reboot, since PX4 takes no sensor data while it scans its card
+            super().mark_logs(client)
+            self._logs_now = self._logs_before
+        client.pause(saved_s - client.time_s)
+        return self.reboot(client)
 
-    def reconnect(self) -> Client:
-        return self._open(PORT_RETURN_S, answer_timeout_s=2 * FIRST_ANSWER_S)
+    def confirm_simulation(self, client: Client) -> None:
+        assert self._backup
+        self._backup = self._backup.noting(self._written).save()  # they are read back, so the earlier ones are gone
+        super().confirm_simulation(client)
+
+    def mark_logs(self, client: Client) -> None:
+        assert self._logs_now is not None
+        self._logs_before, self._logs_now = self._logs_now, None
+
+    def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
+        if isinstance(self._logs_before, BenchError):
+            raise self._logs_before
+        closed_s = client.time_s + LOG_CLOSING_S
+        streams.stop_streams(client)
+        client.pause(closed_s - client.time_s)
+        client.plant.order(Hush())  # with no sensor data there are no outputs either, and the log has the whole line
+        with path.open("wb") as file:
+            self._logs_now = logs.download_new_log(client, self._logs_before, file, progress)
+        self.spare_logs = self.spare_logs and client.time_s - closed_s < SLOW_LOG_S
 
     def explain(self, error: LinkLost) -> str:
         return f"{super().explain(error)} Check the cable and the board's power."
@@ -122,49 +178,72 @@ class SerialTarget(Target):
         return None
 
     def close(self) -> list[str]:
-        with self._held, uninterrupted():
+        with uninterrupted(), self._held, closing(self.line):
             try:
-                if self._backup:
-                    self._give_back(self._backup)
+                if backup := self._backup:
+                    self._backup = None
+                    with self._restoring(backup):
+                        client = self._wait()
+                        if identify(client).uid != backup.uid:
+                            raise BenchError("another board is on the port now")
+                        self.notes += restore(client, backup, self.reboot, held=True)[1]
             finally:
-                self.disconnect()
+                self._hang_up()
         return self.notes
 
-    def _give_back(self, backup: Backup) -> None:
-        self._backup, self.on_poll = None, lambda: None
+    @contextmanager
+    def _restoring(self, backup: Backup) -> Iterator[None]:
+        """Nothing interrupts a restore, and whatever goes wrong in it ends in the same warning."""
+        on_poll, self.on_poll = self.on_poll, lambda: None
+        if self.client:
+            self.client.on_poll = self.on_poll
         try:
-            client = self._open(port_timeout_s=2.0, answer_timeout_s=FIRST_ANSWER_S)
-            if identify(client).uid != backup.uid:
-                raise BenchError("another board is on the port now")
-            self.notes += restore(client, backup, self.reboot)[1]
-        except (BenchError, LinkLost, InputError) as error:
-            cause = str(error).partition(". ")[0].rstrip(".")
+            with uninterrupted():
+                yield
+        except Exception as error:
+            cause = (str(error) or type(error).__name__).partition(". ")[0].rstrip(".")
             raise BenchError(
                 f"The board still has the bench's parameters and must not fly ({cause}). "
                 f"Connect it and run `hil restore --target {self.address}`. Its backup is {backup.path}."
             ) from error
+        finally:
+            self.on_poll = on_poll
 
-    def _open(self, port_timeout_s: float, answer_timeout_s: float) -> Client:
-        """Open the port and hear a heartbeat, trying again while a booting board's port comes and goes."""
-        assert self.port
-        deadline_s = time.monotonic() + port_timeout_s
-        while True:
+    def _wait(self, since_s: float | None = None) -> Client:
+        self._hang_up()
+        line = self.line
+        since_s = line.now_s() if since_s is None else since_s
+        if line.now_s() < self._reset_by_s:  # or the last heartbeat before the reset would be answered
+            line.sleep(self._reset_by_s - line.now_s())
+        try:
+            client = wait_for_board(
+                line, self._open, self._bench.board, self.address.place, expected=self.expected, since_s=since_s
+            )
+        except BaseException:
+            self._hang_up()
+            raise
+        self.expected = True
+        return client
+
+    def _open(self) -> tuple[ports.Port, Client]:
+        self._hang_up()
+        if self.port is None:
+            port = self.line.find()
+            self._hold(port.key, port.path)
+            self.port = port
+        return self.port, self._attach(self.line.open(self.port, self._setup))
+
+    def _hold(self, key: str, what: str) -> None:
+        if self.line.backups is None:
+            self._held.enter_context(ports.holding(key, what))
+
+    def _hang_up(self) -> None:
+        with suppress(Exception):  # a plant that ends badly is no reason to leave a board as it is
             self.disconnect()
-            try:
-                path = ports.locate(self.port)
-                client = self._attach(RealtimePlant(self._setup, path, self.address.baud))
-                if client.greet(answer_timeout_s):
-                    return client
-                self.disconnect()
-                raise BenchError(
-                    f"{path} is silent: no MAVLink heartbeat came in {answer_timeout_s:g} s. Check that this is the "
-                    "flight controller's port, that it has finished booting and, on a UART, the baud rate."
-                )
-            except (OSError, ValueError, LinkLost) as error:
-                if time.monotonic() >= deadline_s:
-                    self.disconnect()
-                    raise BenchError(ports.explain(self.port.path, error)) from error
-            time.sleep(0.1)
+
+
+def _next(count: parameters.Value) -> int:
+    return (int(count) + 1 + 2**31) % 2**32 - 2**31
 
 
 def ask_on_terminal(warning: str) -> bool:

@@ -4,12 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 
-from pymavlink.dialects.v20 import common as mavlink
-
 from hil.errors import BenchError
 from hil.mavlink import logs, parameters
 from hil.mavlink.client import Client
-from hil.px4.identity import Identity
+from hil.px4.identity import Identity, identify
 from hil.targets.address import Address
 from plant_server.link.plant import LinkLost, Plant
 from plant_server.link.server import Setup
@@ -20,6 +18,8 @@ LOG_CLOSING_S = 2.5
 class Target(ABC):
     realtime = False
     binary_sha256: str | None = None
+    image_sha256: str | None = None
+    spare_logs = True  # whether a log is worth its download when no measurement needs it
 
     def __init__(self, address: Address) -> None:
         self.address = address
@@ -43,6 +43,9 @@ class Target(ABC):
     def close(self) -> list[str]:
         self.disconnect()
         return []
+
+    def identify(self, client: Client) -> Identity:
+        return identify(client)
 
     def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
         if changes := parameters.differing(values, parameters.read(client, values)):
@@ -93,12 +96,3 @@ class Target(ABC):
         self.client = Client(plant)
         self.client.on_poll = self.on_poll
         return self.client
-
-
-def ask_to_reboot(client: Client) -> None:
-    try:
-        result = client.command(mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1)
-    except LinkLost:
-        return  # its acknowledgement was lost, and it is already on its way
-    if result != mavlink.MAV_RESULT_ACCEPTED:
-        raise BenchError("The controller refused to reboot. Disarm it, or power it off and on, and run again.")

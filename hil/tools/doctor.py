@@ -19,7 +19,7 @@ from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
 from hil.px4.configuration import GEOMETRY, check_airframe
 from hil.px4.gains import check_observer_gains
-from hil.px4.identity import Identity, identify
+from hil.px4.identity import Identity
 from hil.px4.versions import release_of
 from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
 from hil.targets.address import Address
@@ -55,7 +55,7 @@ def examine(address: Address, bench: Bench) -> Iterator[Finding]:
                 topic = "round trip"
                 yield _round_trip(client)
             topic = "firmware"
-            identity = identify(client)
+            identity = target.identify(client)
             release = release_of(identity.version)
             where = identity.board or (
                 f"emulator ({identity.emulator})" if identity.emulator else "no hardware identity"

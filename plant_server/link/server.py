@@ -57,7 +57,12 @@ class OpenRelay:
     commands: bool  # whether whoever listens there may do more than look
 
 
-Order = Send | AllowLanding | OpenRelay | Pattern | faults.Fault
+@dataclass(frozen=True)
+class Hush:
+    """From now on, send only what the harness orders once: no sensor data, and nothing that repeats."""
+
+
+Order = Send | AllowLanding | Hush | OpenRelay | Pattern | faults.Fault
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ class Server:
         self.world = World(setup.config, setup.start_ned_m, setup.seed)
         self.sender = wire.Sender(SYSTEM, COMPONENT)
         self.streaming = not wait_for_hitl
-        self.sensor_sent = False
+        self.sensor_sent = self._hushed = False
         self.armed = False
         self.controller_system = 1
         self.packets: list[wire.Packet] = []
@@ -111,6 +116,8 @@ class Server:
             case Send():  # a lockstep PX4 takes HIL messages only on the sensors' channel
                 table = self._with_sensors if order.message_id == mavlink.MAVLINK_MSG_ID_HIL_GPS else self._repeated
                 table[order.message_id] = (table.get(order.message_id, (0.0,))[0], order)
+            case Hush():
+                self._hushed, self.streaming, self.armed, self._repeated = True, False, False, {}
             case AllowLanding():
                 self.world.landing_allowed = True
             case Pattern():
@@ -135,7 +142,7 @@ class Server:
                 self._commands = [(value if value < 1.0 else 1.0) if value > 0.0 else 0.0 for value in motors]
                 continue
             if message_id == HEARTBEAT and wire.payload(HEARTBEAT, frame)[6] & mavlink.MAV_MODE_FLAG_HIL_ENABLED:
-                self.streaming, self.controller_system = True, wire.source(frame)[0]
+                self.streaming, self.controller_system = not self._hushed, wire.source(frame)[0]
             self.packets.append((now_s, message_id, frame))
         return answered
 

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from hil.bench.description import Bench
-from hil.emulator.board import NoisyLine
+from hil.emulator.wires import NoisyLine
 from hil.flight.batch import fly_on
 from hil.flight.cards import standard_hover
 from hil.mavlink.client import Client

@@ -3,25 +3,22 @@
 import json
 import random
 from contextlib import closing, suppress
-from types import SimpleNamespace
 
 import pytest
-from support import NoisyLink, fly, short_bench
+from support import fly, short_bench
 
-from hil.board import ports
 from hil.board.backup import pending_uids
+from hil.emulator.hardware import Habits
+from hil.emulator.simulated import SimulatedBoard
 from hil.errors import BenchError, InputError
 from hil.host.state import state_folder
 from hil.px4.identity import EMULATOR_MARKS
 from hil.reference import device as reference
 from hil.reference.defaults import DEFAULTS
-from hil.reference.services import Storage
 from hil.targets import serial
 from hil.targets.address import Address
 from hil.targets.prepared import PreparedTarget
 from hil.targets.rescue import restore_board
-from plant_server.clocks.lockstep import LockstepPlant
-from plant_server.link.plant import LinkLost
 
 BRIEF = short_bench(flight__settle_s=1, flight__calm_before_s=1)
 
@@ -30,39 +27,30 @@ class Killed(BaseException):
     pass
 
 
-class Board(NoisyLink):
-    """It keeps running from one plant to the next, drops its port at a reboot, and is the host's clock."""
+class Board(SimulatedBoard):
+    def __init__(self, seed=0, **habits):
+        super().__init__(Habits(**habits), seed)
+        self.address, self.storage, self.kill_at_s = Address("serial", self.place), self.memory.storage, 1e9
 
-    def __init__(self, address):
-        self.address, self.storage = address, Storage()
-        self.time_s, self.kill_at_s, self.dead = 0.0, 1e9, False
-        super().__init__(reference.Device(self.storage), 0.02, 1)
+    @property
+    def device(self):
+        return self.hardware.firmware.device
 
     def power_cycle(self):
-        self.device, self._steps = reference.Device(self.storage), 0
+        self.hardware.reset(self.now_s())
 
-    def write_sensors(self, data):
-        if self.time_s > self.kill_at_s:
+    def step(self, data):
+        if self.now_s() > self.kill_at_s:
             raise Killed  # and again for any clean-up, which SIGKILL would not have run
-        self.time_s += 0.004
-        if self._steps * 0.004 > self.device.reset_at_s:
-            self.power_cycle()
-            self.time_s += 0.5
-            raise LinkLost("the port went away")
-        super().write_sensors(data)
+        return super().step(data)
 
     def target(self, bench=BRIEF, **options):
-        return serial.SerialTarget(self.address, bench, **options)
+        return serial.SerialTarget(self.address, bench, line=self, **options)
 
 
 @pytest.fixture
-def board(monkeypatch, tmp_path):
-    (tmp_path / "port").touch()
-    board = Board(Address("serial", str(tmp_path / "port")))
-    monkeypatch.setattr(serial, "RealtimePlant", lambda setup, path, baud: LockstepPlant(setup, board))
-    monkeypatch.setattr(serial, "time", SimpleNamespace(monotonic=lambda: board.time_s, sleep=lambda _: None))
-    monkeypatch.setattr(ports.list_ports, "comports", list)
-    return board
+def board():
+    return Board(loss=0.02)
 
 
 @pytest.fixture
@@ -73,7 +61,7 @@ def physical(monkeypatch, board):
 
 
 def killed_run(board, after_s):
-    board.kill_at_s = board.time_s + after_s
+    board.kill_at_s = board.now_s() + after_s
     with suppress(Killed):
         fly(bench=BRIEF, target=board.target(), parameters={"MC_ROLL_P": 7})
     board.kill_at_s = 1e9
@@ -90,13 +78,13 @@ def test_killed_at_any_moment_it_is_restored(board, seed):
     killed_run(board, (seed + rng.random()) * 3.2)  # the whole run takes about a minute
     if rng.random() < 0.3:
         board.power_cycle()
-    restore_board(board.address, BRIEF)
+    restore_board(board.address, BRIEF, board)
     assert board.storage.parameters == board.device.parameters.values == DEFAULTS
     assert (board.device.pilot.armed, pending_uids()) == (False, [])
 
 
 def test_the_next_run_does_not_take_our_values_for_the_owners(board):
-    killed_run(board, 25)
+    killed_run(board, 35)
     assert (board.storage.parameters["MC_ROLL_P"], board.device.pilot.armed) == (7, True)
     with closing(PreparedTarget(board.target(), BRIEF)) as prepared:
         prepared.start(seed=1)
@@ -117,7 +105,7 @@ def test_a_backup_of_format_1_restores(board):
     (state_folder("backups") / "0000000000000001.json").write_text(
         json.dumps(backup | {"parameters": {"MC_ROLL_P": 5.0, "SYS_HAS_MAG": 0, "OLD_ONE": 1}})
     )
-    assert "OLD_ONE" in restore_board(board.address, BRIEF)[1][1]
+    assert "OLD_ONE" in restore_board(board.address, BRIEF, board)[1][1]
     assert board.storage.parameters == DEFAULTS | {"MC_ROLL_P": 5.0, "SYS_HAS_MAG": 0}
 
 
@@ -150,13 +138,13 @@ def test_nothing_arms_unless_the_board_confirms_hitl(board, monkeypatch):
 def test_a_board_armed_outside_hitl_is_left_alone(board):
     board.device.pilot.armed = True
     with pytest.raises(BenchError, match="motors are live"):
-        restore_board(board.address, BRIEF)
+        restore_board(board.address, BRIEF, board)
     assert board.device.pilot.armed
 
 
-def test_a_slow_uart_is_refused_before_any_change(board, monkeypatch):
-    monkeypatch.setattr(ports, "find_port", lambda place: ports.Port(place, uart=True))
-    target = serial.SerialTarget(Address("serial", board.address.place, 115200), BRIEF)
+def test_a_slow_uart_is_refused_before_any_change():
+    board = Board(baud=115200)
+    target = serial.SerialTarget(Address("serial", board.place, 115200), BRIEF, line=board)
     assert "115200 baud is too slow" in fly(target=target).reasons[0]
     assert board.device.parameters.values == DEFAULTS
 

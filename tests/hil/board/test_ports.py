@@ -26,8 +26,9 @@ def plugged(monkeypatch):
 
 def test_auto_takes_the_one_board_and_never_guesses(plugged):
     plugged.append(FTDI)
-    with pytest.raises(BenchError, match="No PX4 board"):
+    with pytest.raises(FileNotFoundError) as absent:
         ports.find_port("auto")
+    assert "No PX4 board" in ports.explain("auto", absent.value)
     plugged.append(usb("/dev/ttyACM0"))
     assert ports.find_port("auto") == ports.Port("/dev/ttyACM0", "1-1")
     assert ports.find_port("/dev/ttyUSB0").uart
@@ -39,7 +40,7 @@ def test_auto_takes_the_one_board_and_never_guesses(plugged):
 def test_a_rebooting_board_is_followed_past_its_bootloader_to_a_new_name(plugged):
     port = ports.Port("/dev/ttyACM0", "1-1")
     plugged[:] = [usb("/dev/ttyACM0", "PX4 BL CUAV Nora"), usb("/dev/ttyACM5", location="1-2")]
-    with pytest.raises(FileNotFoundError):
+    with pytest.raises(ports.InBootloader):
         ports.locate(port)
     plugged[0] = usb("/dev/ttyACM1")
     assert ports.locate(port) == "/dev/ttyACM1"

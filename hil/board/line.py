@@ -1,0 +1,121 @@
+"""How a board is reached, and the clock that it lives on. A board's procedures use nothing else of the host."""
+
+import time
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+from hil.board import ports
+from hil.px4.identity import Emulator
+from plant_server.clocks.realtime import RealtimePlant
+from plant_server.link import wire
+from plant_server.link.plant import Plant
+from plant_server.link.relay import Relay
+from plant_server.link.server import OpenRelay, Order, Server, Setup
+from plant_server.truth import Truth
+from plant_server.world.world import STEP_S
+
+
+class Line(ABC):
+    realtime = False
+    emulator: Emulator | None = None  # set where the firmware cannot know that its board is emulated
+    backups: Path | None = None  # for a board that is ours alone, and goes with this folder: it needs no lock either
+
+    @abstractmethod
+    def find(self) -> ports.Port:
+        """Which port is meant. Raises OSError while there is none."""
+
+    @abstractmethod
+    def open(self, port: ports.Port, setup: Setup) -> Plant:
+        """A new plant, which sends nothing unbidden. Raises OSError or ValueError while the port is away."""
+
+    @abstractmethod
+    def now_s(self) -> float: ...
+
+    @abstractmethod
+    def sleep(self, duration_s: float) -> None:
+        """Let time pass with the port closed."""
+
+    def close(self) -> None:  # noqa: B027
+        """Called once the board has been given back."""
+
+
+class SerialLine(Line):
+    """A serial port of this computer, in real time."""
+
+    realtime = True
+
+    def __init__(self, place: str, baud: int) -> None:
+        self._place, self._baud = place, baud
+
+    def find(self) -> ports.Port:
+        return ports.find_port(self._place)
+
+    def open(self, port: ports.Port, setup: Setup) -> Plant:
+        return RealtimePlant(setup, ports.locate(port), self._baud)
+
+    def now_s(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, duration_s: float) -> None:
+        time.sleep(duration_s)
+
+
+class SteppedLine(Line):
+    """A board whose time passes only as it is stepped. A subclass gives `find` and `step`."""
+
+    _steps = 0
+
+    @abstractmethod
+    def step(self, data: bytes | None) -> bytes:
+        """Send these bytes, run the board for STEP_S and return what it sent. None says that the port is closed."""
+
+    def exchange(self, data: bytes | None) -> bytes:
+        self._steps += 1
+        return self.step(data)
+
+    def open(self, port: ports.Port, setup: Setup) -> Plant:
+        return SteppedPlant(setup, self)
+
+    def now_s(self) -> float:
+        return self._steps * STEP_S
+
+    def sleep(self, duration_s: float) -> None:
+        for _ in range(max(1, round(duration_s / STEP_S))):
+            self.exchange(None)
+
+
+class SteppedPlant:
+    """Like the real-time plant, it has one channel, waits for HITL mode and never waits for an answer."""
+
+    def __init__(self, setup: Setup, line: SteppedLine) -> None:
+        self._server, self._line, self._splitter = Server(setup, wait_for_hitl=True), line, wire.Splitter()
+        self._relay: Relay | None = None
+        self._relayed = b""
+        self.status = self._server.status()
+        self.lateness_s: list[float] = []
+
+    def order(self, order: Order) -> None:
+        if isinstance(order, OpenRelay):
+            self._relay = Relay(order.port, commands=order.commands)
+        self._server.obey(order)
+
+    def wait(self, duration_s: float) -> list[wire.Packet]:
+        server = self._server
+        try:
+            for _ in range(max(1, round(duration_s / STEP_S))):
+                data, self._relayed = server.advance(STEP_S) + server.outgoing() + self._relayed, b""
+                if reply := self._line.exchange(data):
+                    server.receive(self._splitter.feed(reply))
+        finally:
+            self.status = server.status()
+        packets, server.packets = server.packets, []
+        if self._relay:
+            self._relayed = self._relay.exchange(packets)
+        return packets
+
+    def truth(self) -> Truth:
+        return Truth.from_rows(self._server.rows.tobytes())
+
+    def close(self) -> None:
+        if self._relay:
+            self._relay.close()

@@ -1,0 +1,87 @@
+"""A `.px4` file, as PX4's build packs it: a flash image and what it was built from."""
+
+import base64
+import hashlib
+import json
+import re
+import zlib
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict
+
+from hil.errors import BenchError, InputError
+from hil.px4.identity import USB_BOARDS, Identity
+
+MAX_FILE_BYTES, MAX_IMAGE_BYTES = 32 << 20, 16 << 20
+USB_IDS = {  # by the bootloader's board id
+    9: (0x26AC, 0x0011),
+    11: (0x26AC, 0x0012),
+    50: (0x26AC, 0x0032),
+    51: (0x3185, 0x0033),
+    53: (0x3185, 0x0035),
+    56: (0x3185, 0x0038),
+    139: (0x3162, 0x004B),
+    140: (0x2DAE, 0x1016),
+    1009: (0x3163, 0x004C),
+    1010: (0x3163, 0x004C),
+}
+
+
+class Build(BaseModel):
+    """What a file says of its image. It is small, so it can travel to a worker."""
+
+    model_config = ConfigDict(frozen=True)
+
+    path: str
+    board_id: int
+    git_hash: str  # empty if the file names none
+    version: tuple[int, int, int] | None
+    sha256: str  # of the image, since the file also holds the time of its packing
+
+    def confirm(self, identity: Identity) -> None:
+        """Raises BenchError if the controller runs something else, as far as MAVLink can tell."""
+        usb_id = USB_IDS.get(self.board_id)
+        if not self.git_hash.startswith(identity.git_hash):
+            differs = f"it runs commit {identity.git_hash}, and the file is of {self.git_hash[:10] or 'no commit'}"
+        elif self.version not in (None, identity.version):
+            differs = f"it runs PX4 {identity.version_text}, and the file is of another release"
+        elif usb_id and identity.usb_id in USB_IDS.values() and usb_id != identity.usb_id:
+            differs = f"it is a {USB_BOARDS[identity.usb_id]}, and the file is for a {USB_BOARDS[usb_id]}"
+        else:
+            return
+        raise BenchError(f"The board does not run {self.path}: {differs}. Flash it, or give the file that it runs.")
+
+
+def read_firmware_file(path: Path) -> tuple[Build, bytes]:
+    """The build, and its flash image. Raises InputError."""
+    try:
+        if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
+            raise ValueError(f"that is a plain file of at most {MAX_FILE_BYTES >> 20} MB, and none is there")
+        fields = json.loads(path.read_bytes())  # given bytes, json finds a byte-order mark and UTF-16 by itself
+        if fields["magic"] != "PX4FWv1":
+            raise ValueError("its magic is not PX4FWv1")
+        unpacker = zlib.decompressobj()
+        image = unpacker.decompress(base64.b64decode(fields["image"]), MAX_IMAGE_BYTES + 1)
+        if len(image) > MAX_IMAGE_BYTES:
+            raise ValueError(f"its image is over {MAX_IMAGE_BYTES >> 20} MB")
+        if not image or not unpacker.eof or len(image) != fields.get("image_size", len(image)):
+            raise ValueError("its image is empty or cut short")
+        git_hash = fields.get("git_hash", "").strip().lower()
+        if not re.fullmatch("([0-9a-f]{10,64})?", git_hash):
+            raise ValueError("its git_hash is no hash")
+        tag = re.match(r"v?(\d{1,3})\.(\d{1,3})\.(\d{1,3})", fields.get("git_identity", ""))
+        build = Build(
+            path=str(path.absolute()),
+            board_id=int(fields["board_id"]),
+            git_hash=git_hash,
+            version=(int(tag[1]), int(tag[2]), int(tag[3])) if tag else None,
+            sha256=hashlib.sha256(image).hexdigest(),
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read the firmware file {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, zlib.error) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{path} is no PX4 firmware file: {cause}. Give one such as build/cuav_nora_default/cuav_nora_default.px4."
+        ) from error
+    return build, image
