@@ -9,9 +9,11 @@ from pathlib import Path
 
 from hil.errors import BenchError
 from hil.host.cores import one_core
+from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.process import Px4Process, check_build
 from hil.targets.address import Address
+from hil.targets.log_thinning import thin_log
 from hil.targets.target import LOG_CLOSING_S, Target
 from plant_server.clocks.lockstep import LockstepPlant
 from plant_server.link.plant import LinkLost
@@ -19,6 +21,7 @@ from plant_server.link.server import Setup
 from plant_server.link.transports import Px4LockstepLink
 
 START_TIMEOUT_S = 30.0
+DEFAULT_LOG_PROFILE = 1
 
 
 class SitlTarget(Target):
@@ -61,7 +64,10 @@ class SitlTarget(Target):
         found = list((self._storage / "log").glob("*/*.ulg"))
         if len(found) != 1:
             raise BenchError(f"PX4 wrote {len(found)} logs")
-        shutil.move(found[0], path)
+        if parameters.read(client, ["SDLOG_PROFILE"]) == {"SDLOG_PROFILE": DEFAULT_LOG_PROFILE}:
+            thin_log(found[0], path)
+        else:
+            shutil.move(found[0], path)
 
     def _boot(self) -> Client:
         link = self._boot_resources.enter_context(closing(Px4LockstepLink()))

@@ -8,6 +8,7 @@ from plant_server.link.server import ACTUATORS, OpenRelay, Order, Server, Setup
 from plant_server.truth import Truth
 
 EXCHANGE_S = 0.02  # messages other than HIL ones cross 50 times a second, which saves system calls
+ACTUATOR_HEAD, ACTUATOR_FRAME_BYTES = bytes([wire.V2, wire.PAYLOAD_SIZE[ACTUATORS]]), wire.PAYLOAD_SIZE[ACTUATORS] + 12
 ANSWER_TIMEOUT_S = 2.0
 UNANSWERED_PAUSE_S = 0.002
 
@@ -69,6 +70,14 @@ class LockstepPlant:
         if not server.sensor_sent:
             return
         while data := link.read_actuators(ANSWER_TIMEOUT_S if self._in_step else UNANSWERED_PAUSE_S):
+            if (
+                self._in_step
+                and len(data) == ACTUATOR_FRAME_BYTES
+                and data[7] == ACTUATORS
+                and data[:2] == ACTUATOR_HEAD
+            ):
+                server.actuate(data[10:])  # the usual case, and a lockstep link damages nothing
+                return
             if server.receive([frame for frame in self._hil.feed(data) if frame[0] == ACTUATORS]):
                 self._in_step = True
                 return

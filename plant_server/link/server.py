@@ -4,7 +4,6 @@ import math
 import random
 import struct
 from array import array
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pymavlink.dialects.v20 import common as mavlink
@@ -25,6 +24,7 @@ IMU_FIELDS, ALL_FIELDS = 0x3F, 0x3F | 0x1C0 | 0x1A00
 SENSOR_PAYLOAD = struct.Struct("<Q13fI")
 POSE_PAYLOAD = struct.Struct("<Q7f")  # a NaN as the covariance's first element says that it is unknown
 MOTORS = struct.Struct("<4f")
+ARMED: int = mavlink.MAV_MODE_FLAG_SAFETY_ARMED  # the mode's highest bit
 STOPPED = (0.0, 0.0, 0.0, 0.0)
 
 
@@ -86,7 +86,7 @@ class Server:
         self.controller_system = 1
         self.packets: list[wire.Packet] = []
         self.rows = array("d")
-        self._commands: Sequence[float] = STOPPED
+        self._commands: tuple[float, ...] = STOPPED
         self._once: list[Send] = []
         self._repeated: dict[int, tuple[float, Send]] = {}
         self._with_sensors: dict[int, tuple[float, Send]] = {}
@@ -132,19 +132,25 @@ class Server:
             self._frame_s = now_s
             if message_id == ACTUATORS:
                 answered = True
-                if self._loss and self._loss_rng.random() < self._loss:
-                    continue
-                data = wire.payload(ACTUATORS, frame)
-                self._actuator_s, self.armed = now_s, bool(data[80] & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
-                self._actuator_count += 1
-                # Written so that NaN, like the negative value of a disarmed v1.13, stops the motor.
-                motors = MOTORS.unpack_from(data, 16) if self.armed else STOPPED
-                self._commands = [(value if value < 1.0 else 1.0) if value > 0.0 else 0.0 for value in motors]
+                self.actuate(wire.payload(ACTUATORS, frame))
                 continue
             if message_id == HEARTBEAT and wire.payload(HEARTBEAT, frame)[6] & mavlink.MAV_MODE_FLAG_HIL_ENABLED:
                 self.streaming, self.controller_system = not self._hushed, wire.source(frame)[0]
             self.packets.append((now_s, message_id, frame))
         return answered
+
+    def actuate(self, payload: bytes) -> None:
+        """Take a whole HIL_ACTUATOR_CONTROLS payload."""
+        self._frame_s = now_s = self.world.time_s
+        if self._loss and self._loss_rng.random() < self._loss:
+            return
+        self._actuator_s, self.armed = now_s, payload[80] >= ARMED
+        self._actuator_count += 1
+        motors = self._commands = MOTORS.unpack_from(payload, 16) if self.armed else STOPPED
+        a, b, c, d = motors
+        if not (0.0 <= a <= 1.0 and 0.0 <= b <= 1.0 and 0.0 <= c <= 1.0 and 0.0 <= d <= 1.0):
+            # Written so that NaN, like the negative value of a disarmed v1.13, stops the motor.
+            self._commands = tuple((value if value < 1.0 else 1.0) if value > 0.0 else 0.0 for value in motors)
 
     def advance(self, dt_s: float) -> bytes:
         """Move the world on, however far, and return one sample of the sensors: never a burst of missed ones."""
@@ -159,16 +165,8 @@ class Server:
         now_s, active = world.time_s, world.active_faults
         if active or self._loss:
             self._loss = max((fault.share for fault in active if isinstance(fault, faults.LinkLoss)), default=0.0)
-        self._since_row.append(
-            (
-                *vehicle.disturbance_force_ned_n,
-                *vehicle.disturbance_torque_frd_n_m,
-                *commands,
-                now_s - self._sensor_s,
-                now_s - self._actuator_s,
-                now_s - self._frame_s,
-            )
-        )
+        gaps_s = (now_s - self._sensor_s, now_s - self._actuator_s, now_s - self._frame_s)
+        self._since_row.append(vehicle.disturbance_force_ned_n + vehicle.disturbance_torque_frd_n_m + commands + gaps_s)
         self._previous_sensor_s, self._sensor_s = self._sensor_s, now_s
         fields = IMU_FIELDS
         if now_s >= self._next_row_s - 1e-6:

@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 
 from plant_server.config import Vehicle
-from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, turn
+from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, conjugate, rotate, turn
 
 AIR_DENSITY_KG_M3 = 1.225  # International Standard Atmosphere at sea level
 THRUST_COEFFICIENT = (
     0.1  # thrust over density, revolutions a second squared and diameter to the fourth; usual in a hover
 )
+DISTURBANCE_HELD_S = 0.0029  # the wind comes 250 times a second, so a faster IMU need not pay for it more often
 LEG_TIME_CONSTANT_S = 0.02  # soft enough that a normal touchdown does not clip the accelerometer
 
 # PX4's order: front right, rear left, front left, rear right. Each is (forward, right, yaw reaction).
@@ -47,51 +48,84 @@ class Quadrotor:
         self.hover_rotor_hz = (
             math.sqrt(hover_thrust_n / (THRUST_COEFFICIENT * AIR_DENSITY_KG_M3)) / (2 * vehicle.rotor_radius_m) ** 2
         )
-        self._curve, self._imbalance = (
-            vehicle.thrust_curve,
-            (*vehicle.centre_of_mass_m, 0.5 * vehicle.yaw_imbalance * vehicle.torque_per_thrust_m),
-        )
         per_rotor = 0.25 / self.hover_speed  # coefficients are given for the whole vehicle in a hover
-        self._constants = (
-            vehicle.mass_kg,
-            *vehicle.inertia_kg_m2,
-            vehicle.max_thrust_n,
-            vehicle.torque_per_thrust_m,
-            vehicle.motor_lag_s,
+        self._vehicle = vehicle
+        self._air_constants = (
             vehicle.rotor_drag_per_s * vehicle.mass_kg * per_rotor,
             vehicle.inflow_damping_per_s * vehicle.mass_kg * per_rotor,
             vehicle.flapping_n_m_s_m * per_rotor,
             0.5 * AIR_DENSITY_KG_M3 * vehicle.body_drag_area_m2,
             math.sqrt(hover_thrust_n / (2 * AIR_DENSITY_KG_M3 * math.pi * vehicle.rotor_radius_m**2)),
         )
+        self._constants = (
+            vehicle.mass_kg,
+            *vehicle.inertia_kg_m2,
+            vehicle.max_thrust_n,
+            offset_m,
+            vehicle.torque_per_thrust_m,
+            vehicle.motor_lag_s,
+            vehicle.thrust_curve,
+        )
+        self._force_frd_n = ZERO  # the disturbance force again
+        self._extra_thrust_n = 0.0
+        self._disturbance_age_s = math.inf
 
     def step(self, commands: Sequence[float], winds_ned_m_s: Sequence[Sequence[float]], dt_s: float) -> None:
         """Advance by a few milliseconds, given each motor's command (0 to 1) and the wind at each rotor."""
-        mass, jx, jy, jz, max_thrust, reaction, lag, drag, inflow, flap, body_drag, induced = self._constants
-        sqrt = math.sqrt
+        mass, jx, jy, jz, max_thrust, lever, reaction, lag, curve = self._constants
+        if curve < 1.0:
+            commands = [math.sqrt(command * (curve * command + 1.0 - curve)) for command in commands]
+        (s1, s2, s3, s4), (c1, c2, c3, c4) = self.rotor_speeds, commands
+        response = 0.5 - 0.5 * math.exp(-dt_s / lag)  # over half of the step
+        c1, c2, c3, c4 = (c1 - s1) * response, (c2 - s2) * response, (c3 - s3) * response, (c4 - s4) * response
+        s1, s2, s3, s4 = s1 + c1, s2 + c2, s3 + c3, s4 + c4
+        self.rotor_speeds = [s1 + c1, s2 + c2, s3 + c3, s4 + c4]
+        self._disturbance_age_s += dt_s
+        if self._disturbance_age_s > DISTURBANCE_HELD_S:
+            self._disturb((s1, s2, s3, s4), winds_ned_m_s)
+        t1, t2, t3, t4 = max_thrust * s1 * s1, max_thrust * s2 * s2, max_thrust * s3 * s3, max_thrust * s4 * s4
+
         mass += self.payload_kg
-        vn, ve, vd = self.velocity_ned_m_s
-        p, q, r = self.rate_frd_rad_s
-        w, x, y, z = self.attitude
+        thrust = t1 + t2 + t3 + t4 + self._extra_thrust_n
+        w, x, y, z = attitude = self.attitude
+        fn, fe, fd = self.disturbance_force_ned_n
+        an, ae = (fn - 2.0 * (x * z + w * y) * thrust) / mass, (fe - 2.0 * (y * z - w * x) * thrust) / mass
+        ad = (fd - (1.0 - 2.0 * (x * x + y * y)) * thrust) / mass + GRAVITY_M_S2
+        (north, east, down), (vn, ve, vd), (p, q, r) = self.position_ned_m, self.velocity_ned_m_s, self.rate_frd_rad_s
+        if down >= 0.0 and ad > -vd / LEG_TIME_CONSTANT_S:
+            an, ae, ad = -vn / LEG_TIME_CONSTANT_S, -ve / LEG_TIME_CONSTANT_S, -vd / LEG_TIME_CONSTANT_S
+            p1, q1, r1 = -20.0 * (y * z + w * x), 20.0 * (x * z - w * y), 0.0  # the legs bring it level
+            self.specific_force_frd_m_s2 = rotate(conjugate(attitude), (an, ae, ad - GRAVITY_M_S2))
+        else:
+            (fx, fy, fz), (extra_x, extra_y, extra_z) = self._force_frd_n, self.disturbance_torque_frd_n_m
+            p1 = p + dt_s * (lever * (t2 + t3 - t1 - t4) + extra_x + (jy - jz) * q * r) / jx
+            q1 = q + dt_s * (lever * (t1 + t3 - t2 - t4) + extra_y + (jz - jx) * r * p) / jy
+            r1 = r + dt_s * (reaction * (t1 + t2 - t3 - t4) + extra_z + (jx - jy) * p * q) / jz
+            self.specific_force_frd_m_s2 = (fx / mass, fy / mass, (fz - thrust) / mass)
+
+        half = 0.5 * dt_s
+        vn1, ve1, vd1 = self.velocity_ned_m_s = (vn + an * dt_s, ve + ae * dt_s, vd + ad * dt_s)
+        self.position_ned_m = (north + (vn + vn1) * half, east + (ve + ve1) * half, down + (vd + vd1) * half)
+        self.rate_frd_rad_s = (p1, q1, r1)
+        self.attitude = turn(attitude, (p + p1) * half, (q + q1) * half, (r + r1) * half)
+
+    def _disturb(self, speeds: Sequence[float], winds_ned_m_s: Sequence[Sequence[float]]) -> None:
+        """Work out all that acts on the vehicle beyond its weight and balanced, healthy motors in still air."""
+        vehicle, sqrt, self._disturbance_age_s = self._vehicle, math.sqrt, 0.0
+        drag, inflow, flap, body_drag, induced = self._air_constants
+        max_thrust, reaction, induced4 = vehicle.max_thrust_n, vehicle.torque_per_thrust_m, induced**4
+        (vn, ve, vd), (p, q, r), (w, x, y, z) = self.velocity_ned_m_s, self.rate_frd_rad_s, self.attitude
         x2, y2, z2 = x + x, y + y, z + z
         xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x2, y * y2, z * z2, x * y2, x * z2, y * z2, w * x2, w * y2, w * z2
         r11, r12, r13 = 1.0 - yy - zz, xy - wz, xz + wy
         r21, r22, r23 = xy + wz, 1.0 - xx - zz, yz - wx
         r31, r32, r33 = xz - wy, yz + wx, 1.0 - xx - yy
 
-        if (curve := self._curve) < 1.0:
-            commands = [sqrt(command * (curve * command + 1.0 - curve)) for command in commands]
-        half_response = 0.5 * (1.0 - math.exp(-dt_s / lag))
-        induced4 = induced**4
-        fx = fy = thrust = air_x = air_y = air_z = 0.0
-        motor_x = motor_y = motor_z = extra_x = extra_y = extra_z = 0.0
-        speeds = []
-        for (rx, ry, spin), speed, command, share, (wn, we, wd) in zip(  # noqa: B905 (strict costs time here)
-            self.rotors, self.rotor_speeds, commands, self.thrust_shares, winds_ned_m_s
+        fx = fy = thrust = extra_thrust = air_x = air_y = air_z = 0.0
+        push_n, push_e, push_d, extra_x, extra_y, extra_z = self.push
+        for (rx, ry, spin), speed, share, (wn, we, wd) in zip(  # noqa: B905 (strict costs time here)
+            self.rotors, speeds, self.thrust_shares, winds_ned_m_s
         ):
-            change = (command - speed) * half_response
-            speed += change  # mid-step
-            speeds.append(speed + change)
             wn, we, wd = wn - vn, we - ve, wd - vd
             ax = r11 * wn + r21 * we + r31 * wd + r * ry
             ay = r12 * wn + r22 * we + r32 * wd - r * rx
@@ -102,44 +136,25 @@ class Quadrotor:
             # Momentum theory: edgewise flow lowers the induced velocity, and flow down through the disc adds to it.
             edgewise = 0.5 * (ax * ax + ay * ay)
             extra = offset + inflow * speed * (induced - sqrt(sqrt(edgewise * edgewise + induced4) - edgewise) - az)
-            thrust += nominal + extra
+            thrust, extra_thrust = thrust + nominal + extra, extra_thrust + extra
             ax, ay = ax * speed, ay * speed
             fx, fy = fx + ax, fy + ay
-            motor_x, motor_y, motor_z = motor_x - ry * nominal, motor_y + rx * nominal, motor_z + spin * nominal
             extra_x, extra_y = extra_x - ry * extra, extra_y + rx * extra
             extra_z += drag * (rx * ay - ry * ax) + reaction * spin * offset
-        self.rotor_speeds = speeds
-        (forward, right, uneven), (push_n, push_e, push_d, push_x, push_y, push_z) = self._imbalance, self.push
-        extra_x += flap * fy + right * thrust + push_x
-        extra_y += push_y - flap * fx - forward * thrust
-        extra_z += uneven * thrust + push_z
-        self.disturbance_torque_frd_n_m = (extra_x, extra_y, extra_z)
-
+        self._extra_thrust_n, (forward_m, right_m) = extra_thrust, vehicle.centre_of_mass_m
+        self.disturbance_torque_frd_n_m = (
+            extra_x + flap * fy + right_m * thrust,
+            extra_y - flap * fx - forward_m * thrust,
+            extra_z + 0.5 * vehicle.yaw_imbalance * reaction * thrust,
+        )
         body = body_drag * sqrt(air_x * air_x + air_y * air_y + air_z * air_z) / 16.0  # the sums are of four rotors
-        fx, fy, fz = drag * fx + body * air_x, drag * fy + body * air_y, body * air_z
-        fn, fe, fd = r11 * fx + r12 * fy + r13 * fz, r21 * fx + r22 * fy + r23 * fz, r31 * fx + r32 * fy + r33 * fz
-        fn, fe, fd = self.disturbance_force_ned_n = (fn + push_n, fe + push_e, fd + push_d)
-        an, ae = (fn - r13 * thrust) / mass, (fe - r23 * thrust) / mass
-        ad = (fd - r33 * thrust) / mass + GRAVITY_M_S2
-
-        north, east, down = self.position_ned_m
-        if down >= 0.0 and ad > -vd / LEG_TIME_CONSTANT_S:
-            an, ae, ad = -vn / LEG_TIME_CONSTANT_S, -ve / LEG_TIME_CONSTANT_S, -vd / LEG_TIME_CONSTANT_S
-            p1, q1, r1 = -10.0 * r32, 10.0 * r31, 0.0  # the legs bring it level
-        else:
-            p1 = p + dt_s * (motor_x + extra_x + (jy - jz) * q * r) / jx
-            q1 = q + dt_s * (motor_y + extra_y + (jz - jx) * r * p) / jy
-            r1 = r + dt_s * (reaction * motor_z + extra_z + (jx - jy) * p * q) / jz
-
-        half = 0.5 * dt_s
-        vn1, ve1, vd1 = vn + an * dt_s, ve + ae * dt_s, vd + ad * dt_s
-        self.position_ned_m = (north + (vn + vn1) * half, east + (ve + ve1) * half, down + (vd + vd1) * half)
-        self.velocity_ned_m_s = (vn1, ve1, vd1)
-        self.rate_frd_rad_s = (p1, q1, r1)
-        self.attitude = turn(self.attitude, (p + p1) * half, (q + q1) * half, (r + r1) * half)
-        ad -= GRAVITY_M_S2
-        self.specific_force_frd_m_s2 = (
-            r11 * an + r21 * ae + r31 * ad,
-            r12 * an + r22 * ae + r32 * ad,
-            r13 * an + r23 * ae + r33 * ad,
+        fx, fy, fz = self._force_frd_n = (
+            drag * fx + body * air_x + r11 * push_n + r21 * push_e + r31 * push_d,
+            drag * fy + body * air_y + r12 * push_n + r22 * push_e + r32 * push_d,
+            body * air_z + r13 * push_n + r23 * push_e + r33 * push_d,
+        )
+        self.disturbance_force_ned_n = (
+            r11 * fx + r12 * fy + r13 * fz,
+            r21 * fx + r22 * fy + r23 * fz,
+            r31 * fx + r32 * fy + r33 * fz,
         )

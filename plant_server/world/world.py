@@ -42,10 +42,13 @@ class World:
         self._wake = RotorWake(config.vehicle, wake, WIND_BLOCK_STEPS, STEP_S)
         self._thrust_block: list[list[float]] = []
         self._faults: list[tuple[float, float, faults.Fault]] = []
+        self._next_change_s = math.inf
+        self._motor_shares: list[float] = []  # empty while all are healthy
 
     def schedule(self, fault: faults.Fault) -> None:
         start_s = self.time_s + fault.after_s
         self._faults.append((start_s, start_s + fault.duration_s, fault))
+        self._next_change_s = min(self._next_change_s, start_s)
 
     def step(self, commands: Sequence[float], dt_s: float) -> None:
         """Advance by at most about STEP_S. A crashed vehicle stays where it struck."""
@@ -55,8 +58,12 @@ class World:
             index = min(index - WIND_BLOCK_STEPS, WIND_BLOCK_STEPS - 1)
         self.winds_ned_m_s = self._wind_block[index]
         self.vehicle.thrust_shares = self._thrust_block[index]
-        if self._faults:
-            self._apply_faults()
+        if self.time_s >= self._next_change_s:
+            self._change_faults()
+        if self._motor_shares:
+            self.vehicle.thrust_shares = [
+                a * b for a, b in zip(self._thrust_block[index], self._motor_shares, strict=True)
+            ]
         self.time_s += dt_s
         if self.crash is None:
             self.vehicle.step(commands, self.winds_ned_m_s, dt_s)
@@ -97,15 +104,12 @@ class World:
         points_m = np.array([(north + n, -east - e, -down - d) for n, e, d in arms])
         self._wind_block = (self.fans.blow(points_m, WIND_BLOCK_STEPS, STEP_S) * TUNNEL_TO_NED).tolist()
 
-    def _apply_faults(self) -> None:
-        active = [fault for start_s, end_s, fault in self._faults if start_s <= self.time_s < end_s]
-        if active != self.active_faults:
-            pushes = [(*fault.force_ned_n, *fault.torque_frd_n_m) for fault in active if isinstance(fault, faults.Push)]
-            self.vehicle.push = [sum(push[axis] for push in pushes) for axis in range(6)]
-            self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
-            self._faults = [entry for entry in self._faults if entry[1] > self.time_s]
-        self.active_faults = active
-        for fault in active:
-            if isinstance(fault, faults.WeakMotor):
-                shares = enumerate(self.vehicle.thrust_shares, start=1)
-                self.vehicle.thrust_shares = [s * fault.share if motor == fault.motor else s for motor, s in shares]
+    def _change_faults(self) -> None:
+        now_s = self.time_s
+        active = self.active_faults = [fault for start_s, end_s, fault in self._faults if start_s <= now_s < end_s]
+        self._next_change_s = min((s for *span_s, _ in self._faults for s in span_s if s > now_s), default=math.inf)
+        pushes = [(*fault.force_ned_n, *fault.torque_frd_n_m) for fault in active if isinstance(fault, faults.Push)]
+        self.vehicle.push = [sum(push[axis] for push in pushes) for axis in range(6)]
+        self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
+        weak = [fault for fault in active if isinstance(fault, faults.WeakMotor)]
+        self._motor_shares = [math.prod(f.share for f in weak if f.motor == motor) for motor in (1, 2, 3, 4) if weak]
