@@ -119,14 +119,17 @@ class Tunnel(Section):
 class Sensors(Section):
     """Standard deviations. Noise is per 4 ms sample at any rate, and a bias is drawn once per start.
 
-    A vibration is the RMS of the rotors' peaks in a hover: one number, or a horizontal and a vertical one.
+    A floor is the whole level between a hover's motion and its rotors' peaks, in the same measure as noise. What the
+    noise leaves of it is the frame's shaking. A vibration is the RMS of the rotors' peaks in a hover: one number, or a horizontal and a vertical one.
     """
 
     imu_rate_hz: Annotated[float, Field(ge=250, le=2000)] | Literal["auto"] = "auto"  # auto leaves it to the target
     accel_noise_m_s2: float = Field(0.008, ge=0.001, le=10)
+    accel_floor_m_s2: float = Field(0.0, ge=0, le=10)
     accel_bias_m_s2: float = Field(0.005, ge=0, le=2)
     accel_vibration_m_s2: AccelVibration | tuple[AccelVibration, AccelVibration] = 0.0
     gyro_noise_rad_s: float = Field(0.00055, ge=0.0001, le=1)
+    gyro_floor_rad_s: float = Field(0.0, ge=0, le=1)
     gyro_bias_rad_s: float = Field(0.001, ge=0, le=0.2)
     gyro_vibration_rad_s: GyroVibration | tuple[GyroVibration, GyroVibration] = 0.0
     baro_noise_pa: float = Field(2.0, ge=0.1, le=100)

@@ -15,6 +15,7 @@ from plant_server.world.quadrotor import AIR_DENSITY_KG_M3, Quadrotor
 SEA_LEVEL_PA = 101325.0
 EARTH_FIELD_NED_GAUSS = (0.19, 0.0, 0.49)  # mid-northern latitudes, with no declination
 IMU_BLOCK_S = 0.2  # its errors are worked out this far ahead
+ACCEL_FLOOR_HZ, GYRO_FLOOR_HZ = (5, 25), (10, 35)  # a little wider than the bands in which logs' floors are read
 HIGHEST_PEAK_HZ = 100.0  # a board filters faster rotors before it samples; here they would fold down into the motion
 PROPELLER_SPREAD = (0.985, 0.995, 1.005, 1.015)  # no two turn alike, so their peaks beat and do not cancel for good
 
@@ -36,6 +37,17 @@ class Imu:
         self._shapes = np.exp(1j * rng.uniform(0, math.tau, (4, 6))) * config.vibration * math.sqrt(0.5)
         self._rotor_angles_rad = np.zeros(4)
         self._times_s = np.arange(1, round(IMU_BLOCK_S / config.step_s) + 1)[:, None] * config.step_s
+        # Whole cosines over a block: a shaking frame gains neither speed nor distance.
+        lines_hz = np.arange(1, 8) / IMU_BLOCK_S
+        self._lines = np.cos(math.tau * lines_hz * (self._times_s - config.step_s / 2))
+        sizes = [
+            math.sqrt(max(floor**2 - noise**2, 0) * 4 * STEP_S / IMU_BLOCK_S) * ((low <= lines_hz) & (lines_hz <= high))
+            for floor, noise, (low, high) in (
+                (config.accel_floor_m_s2, config.accel_noise_m_s2, ACCEL_FLOOR_HZ),
+                (config.gyro_floor_rad_s, config.gyro_noise_rad_s, GYRO_FLOOR_HZ),
+            )
+        ]
+        self._line_sizes = np.repeat(sizes, 3, axis=0).T
         self._errors: list[list[float]] = []
 
     def read(self, vehicle: Quadrotor, active: Sequence[faults.Fault]) -> Reading:
@@ -58,14 +70,15 @@ class Imu:
         return reading
 
     def _next_errors(self, vehicle: Quadrotor) -> Array:
-        """Bias, white noise, and a peak at each rotor's own speed whose size goes with its thrust."""
+        """Bias, white noise, the frame's shaking, and a peak at each rotor's own speed whose size goes with its thrust."""
         speeds = np.array(vehicle.rotor_speeds) / vehicle.hover_speed
         hover_hz, step_s = min(vehicle.hover_rotor_hz, HIGHEST_PEAK_HZ), self._config.step_s
         angles_rad = self._rotor_angles_rad + self._times_s * (math.tau * hover_hz * speeds * PROPELLER_SPREAD)
         self._rotor_angles_rad = angles_rad[-1]
         less_averaged = math.sin(math.pi * hover_hz * step_s) / math.sin(math.pi * hover_hz * STEP_S) * STEP_S / step_s
         shaking = (np.exp(1j * angles_rad) * (speeds**2 * less_averaged)) @ self._shapes
-        errors: Array = self._bias + self._noise * self._rng.standard_normal(shaking.shape) + shaking.real
+        frame = self._lines @ (self._line_sizes * self._rng.standard_normal((7, 6))) * min(speeds.mean(), 1.0)
+        errors: Array = self._bias + self._noise * self._rng.standard_normal(frame.shape) + frame + shaking.real
         return errors
 
 

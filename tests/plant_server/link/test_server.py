@@ -181,15 +181,24 @@ def test_impossible_faults_are_refused(make_fault):
         make_fault()
 
 
-@pytest.mark.parametrize("rate_hz", [250, 800])
-def test_the_imu_has_the_stated_floor_and_peaks_at_any_rate(rate_hz):
-    config = Sensors(imu_rate_hz=rate_hz, accel_noise_m_s2=0.2, accel_vibration_m_s2=(1.0, 2.0), accel_bias_m_s2=0)
+@pytest.mark.parametrize(
+    ("rate_hz", "noise", "floor"), [(250, 0.2, 0), (800, 0.2, 0), (250, 0.05, 0.2), (800, 0.1, 0.2)]
+)
+def test_the_imu_has_the_stated_floor_and_peaks_at_any_rate(rate_hz, noise, floor):
+    config = Sensors(
+        imu_rate_hz=rate_hz,
+        accel_noise_m_s2=noise,
+        accel_floor_m_s2=floor,
+        accel_vibration_m_s2=(1.0, 2.0),
+        accel_bias_m_s2=0,
+    )
     world = hovering(STEADY.model_copy(update={"sensors": config})).world
     world.vehicle.rotor_speeds = [world.vehicle.hover_speed * share for share in (0.97, 0.99, 1.01, 1.03)]
     samples = np.array([world.imu.read(world.vehicle, [])[:3] for _ in range(40 * rate_hz)])
     density = 2 * np.abs(np.fft.rfft(samples - samples.mean(axis=0), axis=0)) ** 2 / len(samples) / rate_hz
     hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
     assert np.sqrt(125 * density[(hz > 5) & (hz < 20)].mean()) == pytest.approx(0.2, rel=0.06)
+    assert np.sqrt(125 * density[(hz > 0) & (hz < 1)].mean()) == pytest.approx(noise, rel=0.2)
     in_4_ms = np.sinc(85 * 0.004) / np.sinc(85 / rate_hz)
     peaks = np.sqrt(density[(hz > 80) & (hz < 90)].sum(axis=0) / 40) * in_4_ms
     assert peaks == pytest.approx([1, 1, 2], rel=0.05)
