@@ -34,11 +34,8 @@ def target_text(target: Target) -> str:
     }[target.kind]
     if target.firmware_version is None:
         return f"{target.address or 'the target'}, which was never identified"
-    return f"PX4 {target.firmware_version} ({target.git_hash or 'no hash'}) {where}"
-
-
-def ready_to_fly(run: Run) -> bool:
-    return run.verdict is Verdict.PASS and run.complete and run.target.hardware and not run.tuning
+    image = f", image {target.image_sha256[:12]}" if target.image_sha256 else ""
+    return f"PX4 {target.firmware_version} ({target.git_hash or 'no hash'}{image}) {where}"
 
 
 def meaning(run: Run) -> str:
@@ -52,15 +49,15 @@ def meaning(run: Run) -> str:
         return "The bench could not judge this firmware. Mend the bench and run again."
     if run.verdict is Verdict.FAIL:
         return "Do not fly this build."
-    if ready_to_fly(run):
+    if run.ready_to_fly:
         return "Ready to fly: the whole sweep passed on a physical board."
-    if target.hardware and run.complete:
-        return (
-            "The whole sweep passed on a physical board, but with tuning from --params or --set that the board does "
-            "not keep. Load that tuning into it before it flies, but leave its arming checks on."
-        )
+    if target.hardware and run.not_ready:
+        reasons = " ".join(run.not_ready)
+        return f"What was flown passed, but the build is not cleared, because {reasons[:1].lower()}{reasons[1:]}"
     if target.hardware:
-        return "What was flown passed, but only the whole sweep at the default limits clears a build for flight."
+        return (
+            "What was flown passed on a physical board. This older record does not say whether that clears the build."
+        )
     if target.kind == "serial" and not target.emulator:
         return "The controller gave no hardware identity, so this run clears no board for flight."
     return "This shows the firmware's control code on a computer, not a board's processor, timing or stored parameters."

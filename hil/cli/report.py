@@ -21,6 +21,7 @@ def command(run_dir: Path, against: Path | None) -> None:
     """
     from rich.console import Console
 
+    from hil.judging.readiness import with_readiness  # the first release did not record it
     from reports.comparison.page import Side, comparison_page, print_comparison
     from reports.pages.page import write_page
     from reports.run.console import print_run
@@ -30,7 +31,7 @@ def command(run_dir: Path, against: Path | None) -> None:
 
     def load(path: Path) -> Side:
         try:
-            return Side(load_run(path), path if path.is_dir() else path.parent)
+            return Side(with_readiness(load_run(path)), path if path.is_dir() else path.parent)
         except RecordError as error:
             hint = " For a flight log, run `hil analyze LOG --out DIR` and give DIR." if path.suffix == ".ulg" else ""
             raise InputError(printable(f"{error}{hint}")) from error

@@ -19,7 +19,7 @@ def command(target: str, bench: Path | None) -> None:
     for note in notes:
         click.echo(note)
     click.echo(
-        "Every parameter is verified to be as it was."
+        "Every parameter is verified to be as its owner left it."
         if restored
         else "No backup was waiting for this board, and nothing was changed."
     )

@@ -21,6 +21,10 @@ class Card:
     duty: float | None = None
     expected_s: float = 75.0
 
+    @property
+    def needs_log(self) -> bool:
+        return any(name.startswith("torque_") for name in self.limits)
+
     def __post_init__(self) -> None:
         if unknown := [name for name in self.limits if name not in CATALOGUE]:
             raise ValueError(f"There is no measurement {unknown[0]}. These can take a limit: {', '.join(CATALOGUE)}.")

@@ -15,7 +15,7 @@ from hil.mavlink import streams
 from hil.mavlink.client import Client
 from hil.measuring.evidence import Evidence
 from hil.measuring.measure import Measurer
-from hil.px4.arming import force_disarm
+from hil.px4.arming import Refusal, force_disarm
 from hil.signals.signals import Signal
 from hil.signals.telemetry import from_telemetry
 from hil.targets.prepared import PreparedTarget
@@ -109,6 +109,8 @@ class CardRunner:
         path = self._folder / f"{self._card.name}.ulg"
         if self.record.ending == "bench" or self._prepared.target.client is not client:
             return "the link was lost"
+        if not (self._card.needs_log or self._prepared.target.spare_logs or self.record.ending != "landed"):
+            return "no limit needs it, and the line is slow"
         try:
             with suppress(BenchError):
                 if client.plant.status.armed:
@@ -161,7 +163,9 @@ class CardRunner:
                 (self._folder / result.series).write_bytes(pack_series(measurer.series()))
 
     def _break(self, error: BenchError | LinkLost) -> None:
-        self._end("bench", self._prepared.target.explain(error) if isinstance(error, LinkLost) else str(error))
+        cause = self._prepared.target.explain(error) if isinstance(error, LinkLost) else str(error)
+        by_px4 = isinstance(error, Refusal) or (isinstance(error, LinkLost) and not self._prepared.target.realtime)
+        self._end("bench", cause + self._prepared.suspects() * by_px4)
         self.stop_reason = self.record.incidents[0]
 
     def _end(self, ending: record.Ending, incident: str) -> None:

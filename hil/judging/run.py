@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from hil.bench.description import Bench
 from hil.judging import coverage
 from hil.judging.pairing import paired
+from hil.judging.readiness import with_readiness
 from reports.record import FlightRecord, Run, Verdict, worst
 
 UNFINISHED = "The run did not finish."
@@ -53,4 +54,4 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
     )
     gaps = coverage.shortfalls(bench, run, account.deselected)
     run.complete, run.not_covered = finished and not gaps and not unflown, gaps + coverage.overridden(run)
-    return run
+    return with_readiness(run)

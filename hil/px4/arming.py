@@ -21,6 +21,10 @@ EVENT_TEXTS = {
 }
 
 
+class Refusal(BenchError):
+    """The controller would not fly."""
+
+
 def event_id(name: str) -> int:
     """PX4 numbers an event by the FNV-1a hash of its name."""
     value = 0x811C9DC5
@@ -62,7 +66,7 @@ def force_disarm(client: Client) -> None:
             raise BenchError("The controller did not disarm. Power it off and on, then run `hil restore`.")
 
 
-def _refusal(client: Client, release: Release, what: str) -> BenchError:
+def _refusal(client: Client, release: Release, what: str) -> Refusal:
     reasons = []
     if release.prearm_command:
         with client.listen(wire.EVENT) as events:
@@ -76,4 +80,4 @@ def _refusal(client: Client, release: Release, what: str) -> BenchError:
         if m.severity <= mavlink.MAV_SEVERITY_WARNING and m.time_s > client.time_s - 10
     ]
     said = "; ".join(f'"{text}"' for text in dict.fromkeys([*recent, *reasons]))
-    return BenchError(f"{what}. {f'It says: {said}' if said else 'It gave no reason'}. See docs/refusals.md.")
+    return Refusal(f"{what}. {f'It says: {said}' if said else 'It gave no reason'}. See docs/refusals.md.")

@@ -1,6 +1,7 @@
 """Which parameters a flight needs: the bench's own, the user's tuning, and what of that must be left out."""
 
 import difflib
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -9,8 +10,8 @@ from dataclasses import dataclass
 from hil.bench.description import Bench
 from hil.errors import BenchError, InputError
 from hil.mavlink.parameters import Parameters, Value, differing, from_wire, to_wire
+from hil.px4 import estimator, vehicle
 from hil.px4.versions import Release
-from plant_server.world.quadrotor import ROTOR_SIGNS
 from reports.record import Override
 
 # Set where the firmware has them. The simulated sensors are level and at the centre, and nobody holds a transmitter.
@@ -28,22 +29,31 @@ FOR_EVERY_TARGET: Parameters = {
     "CBRK_IO_SAFETY": 22027,
     "SDLOG_MODE": 0,  # one log, from arming to disarming
     "SDLOG_PROFILE": 1,
+    "MOT_ORDERING": 0,  # v1.13 would permute the simulated outputs too
 }
 FOR_A_BOARD: Parameters = {"SYS_HITL": 1, "UAVCAN_ENABLE": 0, **{f"HIL_ACT_FUNC{n}": 100 + n for n in (1, 2, 3, 4)}}
 FOR_A_UART: Parameters = {f"MAV_{n}_RATE": 0 for n in (0, 1, 2)}  # 0 is half the line; PX4 ignores HIL under 5000 B/s
-WITHOUT_GPS_OR_COMPASS: Parameters = {"SYS_HAS_GPS": 0, "SYS_HAS_MAG": 0, "EKF2_MAG_TYPE": 5}
+FOR_A_COMPUTER: Parameters = {"COM_CPU_MAX": -1.0, "COM_RAM_MAX": -1.0}  # its load says nothing about a board's
+# Arming checks for what a bench lacks: real sensors, ESCs, a mission, a parachute and other computers.
+UNMET_CHECKS: Parameters = dict.fromkeys(
+    [f"SYS_HAS_NUM_{sensor}" for sensor in ("DIST", "OF")]
+    + [f"COM_ARM_{check}" for check in ("CHK_ESCS", "MIS_REQ", "AUTH_REQ", "ODID")]
+    + ["COM_PARACHUTE", "COM_OBS_AVOID"],
+    0,
+)
+ARMING_CHECK = re.compile(r"COM_ARM_|SYS_HAS_NUM_|COM_(PARACHUTE|OBS_AVOID|POWER_COUNT)$")  # no flight depends on these
+SHORTEST_OFFBOARD_LOSS_S = 0.1  # two of the bench's setpoints
+GYRO_RATES_HZ = (50, 10_000)  # PX4 replaces an IMU_GYRO_RATEMAX outside these
 BENCH_VALUES: Parameters = FOR_EVERY_TARGET | FOR_A_BOARD | FOR_A_UART  # no owner is likely to have chosen these since
 
 NOT_TUNING = {
     "another board's calibration": r"CAL_|TC_|RC\d+_|RC_CHAN_CNT|BAT\d?_|SENS_(BOARD|DPRES)|EKF2_MAG_DECL$",
     "flight counters": r"LND_FLIGHT_T_|COM_FLIGHT_UUID",
     "the airframe, ports, drivers and outputs": (
-        r"SYS_|MAV_|SER_|USB_|UAVCAN_|CANNODE_|PWM_|DSHOT_|HIL_|SIM_|SIH_|SDLOG_|SENS_EN_|CA_(AIRFRAME|ROTOR)|.*_(CFG|CONFIG)$"
+        r"SYS_(?!HAS_(GPS|MAG)$)|MAV_|SER_|USB_|UAVCAN_|CANNODE_|PWM_|DSHOT_|HIL_|SIM_|SIH_|SDLOG_|SENS_EN_|"
+        r"CA_(AIRFRAME|ROTOR)|.*_(CFG|CONFIG)$"
     ),
 }
-# In v1.13 these airframes have a mixer other than quad X, although their numbers are in its range.
-OTHER_MIXERS = (4040, 4041, 4051, 4061, 4100, 4900, 4901)
-GEOMETRY = [f"CA_ROTOR{n}_{part}" for n in range(4) for part in ("PX", "PY", "KM")]
 
 
 @dataclass(frozen=True)
@@ -62,92 +72,126 @@ class Configuration:
 class Wishes:
     """What everyone wants set, before it is known what the firmware has."""
 
-    needed: Parameters
-    estimator: Parameters
+    bench: Bench
+    release: Release
+    for_target: Parameters
     from_file: Mapping[str, float]
     from_options: Mapping[str, float]
-    switches: tuple[str, ...]
-
-    @classmethod
-    def gather(
-        cls,
-        bench: Bench,
-        release: Release,
-        for_target: Parameters,
-        from_file: Mapping[str, float],
-        from_options: Mapping[str, float],
-    ) -> "Wishes":
-        estimator = {**release.motion_capture, **WITHOUT_GPS_OR_COMPASS, "EKF2_EV_DELAY": bench.mocap.latency_s * 1000}
-        switches = tuple(name.upper() for name in bench.observer.switches)
-        return cls(FOR_EVERY_TARGET | for_target, estimator, from_file, from_options, switches)
+    own_estimator: bool = True  # whether the owner's set-up flies, if it is for motion capture
 
     @property
     def names(self) -> list[str]:
+        """All that must be asked for by name, since PX4 lists only the parameters that are in use."""
         tuning = [name for name in self.from_file if not _not_tuning(name)]
-        return [*self.needed, *self.estimator, *tuning, *self.from_options, *self.switches]
+        airframe = ["SYS_AUTOSTART", "MAV_TYPE", "GPS_1_CONFIG", "MPC_THR_HOVER", "THR_MDL_FAC", *vehicle.GEOMETRY]
+        ours = [*self._needed, *UNMET_CHECKS, *sorted(estimator.SET_UP), *self._switches]
+        return list(dict.fromkeys([*ours, *airframe, *tuning, *self.from_options]))
+
+    @property
+    def _needed(self) -> Parameters:
+        return FOR_EVERY_TARGET | dict.fromkeys(self.release.other_sensors, 0) | self.for_target
+
+    @property
+    def _switches(self) -> tuple[str, ...]:
+        return tuple(name.upper() for name in self.bench.observer.switches)
 
     def resolve(self, owner: Parameters) -> Configuration:
-        """Raises InputError for a `--set` that cannot be honoured."""
-        bench_values = {n: _typed(n, v, owner) for n, v in (self.needed | self.estimator).items() if n in owner}
-        tuning, intended, left_out = {}, dict(owner), defaultdict(list)
-        for name, value in self.from_file.items():
-            if reason := _not_tuning(name) or (name not in owner and "not in this firmware"):
-                left_out[reason].append(name)
-            elif name in bench_values:
-                intended[name] = _typed(name, value, owner)
-                if differing({name: intended[name]}, bench_values):
-                    left_out["the bench needs its own value"].append(name)
-            else:
-                tuning[name] = _typed(name, value, owner)
-        for name, value in self.from_options.items():
-            if name not in owner:
-                nearest = difflib.get_close_matches(name, owner, n=1, cutoff=0)
-                raise InputError(f"--set {name}: this firmware has no such parameter. The nearest is {nearest[0]}.")
-            if name in self.needed or (name not in self.estimator and _not_tuning(name)):
-                raise InputError(
-                    f"--set {name} is refused: it is not tuning, and the bench depends on it. Leave it out."
-                )
-            tuning[name] = _typed(name, value, owner)
-            bench_values.pop(name, None)
+        """Raises InputError for a setting that cannot fly, and BenchError for another vehicle's."""
+        left_out: dict[str, list[str]] = defaultdict(list)
+        filed = self._filed(owner, left_out)
+        intended, latency_s = owner | filed, self.bench.mocap.latency_s
+        wanted = self._needed | UNMET_CHECKS
+        if not (self.own_estimator and estimator.on_motion_capture(intended, self.release)):
+            wanted |= estimator.bench_set_up(intended, self.release, latency_s)
+        elif intended.get("EKF2_MAG_TYPE") != estimator.WITHOUT_GPS_OR_COMPASS["EKF2_MAG_TYPE"]:
+            wanted["EKF2_MAG_DECL"] = 0.0  # as the simulated field has it
+        bench_values = {name: _typed(name, value, owner) for name, value in wanted.items() if name in owner}
+        tuning = {name: value for name, value in filed.items() if name not in bench_values}
+        if overruled := list(differing({n: v for n, v in filed.items() if n in bench_values}, bench_values)):
+            left_out["the bench needs its own value"] = overruled
+        for name, value in self._options(owner).items():
+            chosen, other = (bench_values, tuning) if ARMING_CHECK.match(name) else (tuning, bench_values)
+            chosen[name] = value
+            other.pop(name, None)
 
+        flown = owner | tuning | bench_values
+        warnings = [f"--params left out {len(names)} ({reason}): {some(names)}." for reason, names in left_out.items()]
+        warnings += self._check_vehicle(owner, flown) + estimator.check_delay(flown, self.release, latency_s)
+        _check_offboard(flown)
+        replaced = {name: owner[name] for name in differing(bench_values, owner)}
+        replaced |= {name: intended[name] for name in differing(bench_values, intended)}
         overrides = [
             Override(
                 name=name,
-                owner=finite(intended[name]),
+                owner=finite(replaced[name]),
                 bench=value,
-                estimator=name in self.estimator or name.startswith("EKF2_"),
+                estimator=name in estimator.SET_UP or name.startswith("EKF2_"),
             )
-            for name, value in differing(bench_values, intended).items()
+            for name, value in bench_values.items()
+            if name in replaced
         ]
-        warnings = [f"--params left out {len(names)} ({reason}): {some(names)}." for reason, names in left_out.items()]
         if changed := [f"{o.name} {o.owner} to {o.bench}" for o in overrides if o.estimator]:
             warnings.append(f"The estimator flew with another set-up than its owner's: {', '.join(changed)}.")
-        switches = tuple(name for name in self.switches if name in owner)
+        switches = tuple(name for name in self._switches if name in owner)
         tuned = [Override(name=n, owner=finite(owner[n]), bench=v) for n, v in differing(tuning, owner).items()]
         return Configuration(
             {name: owner[name] for name in switches} | tuning | bench_values, switches, overrides, tuned, warnings
         )
 
+    def _filed(self, owner: Parameters, left_out: dict[str, list[str]]) -> Parameters:
+        filed = {}
+        for name, value in self.from_file.items():
+            if reason := _not_tuning(name) or (name not in owner and "not in this firmware") or _replaced(name, value):
+                left_out[reason].append(name)
+            else:
+                filed[name] = _typed(name, value, owner)
+        return filed
+
+    def _options(self, owner: Parameters) -> Parameters:
+        for name, value in self.from_options.items():
+            if name not in owner:
+                nearest = difflib.get_close_matches(name, owner, n=1, cutoff=0)
+                raise InputError(f"--set {name}: this firmware has no such parameter. The nearest is {nearest[0]}.")
+            if name in self._needed or (_not_tuning(name) and not ARMING_CHECK.match(name)):
+                if self._needed.get(name) != value:
+                    raise InputError(
+                        f"--set {name} is refused: it is not tuning, and the bench depends on it. Leave it out."
+                    )
+            elif reason := _replaced(name, value):
+                raise InputError(f"--set {name}={value:g} is refused: {reason}.")
+        return {name: _typed(name, v, owner) for name, v in self.from_options.items() if name not in self._needed}
+
+    def _check_vehicle(self, owner: Parameters, flown: Parameters) -> list[str]:
+        found = (
+            vehicle.wrong_airframe(owner),
+            vehicle.wrong_tuning(self.from_file),
+            vehicle.wrong_hover_thrust(flown, self.bench.vehicle),
+        )
+        problems = [problem for problem in found if problem]
+        if problems and self.bench.flight.check_vehicle:
+            raise BenchError(f"{problems[0]} To fly all the same, set flight.check_vehicle = false in the bench file.")
+        return problems
+
+
+def _replaced(name: str, value: float) -> str | None:
+    low, high = GYRO_RATES_HZ
+    return (
+        f"PX4 replaces a rate outside {low} to {high} Hz"
+        if name == "IMU_GYRO_RATEMAX" and not low <= value <= high
+        else None
+    )
+
+
+def _check_offboard(flown: Parameters) -> None:
+    if (grace_s := flown.get("COM_OF_LOSS_T", math.inf)) < SHORTEST_OFFBOARD_LOSS_S:
+        raise InputError(
+            f"COM_OF_LOSS_T is {grace_s:g} s, so PX4 would leave Offboard mode between two of the bench's setpoints. "
+            f"Set it to {SHORTEST_OFFBOARD_LOSS_S:g} or more, on the board or with --set."
+        )
+
 
 def finite(value: Value) -> Value | None:
     return value if value - value == 0 else None
-
-
-def check_airframe(parameters: Parameters) -> None:
-    """The plant is a quad X with PX4's motor order. Anything else would crash, and the fault would be the bench's."""
-    airframe = parameters.get("SYS_AUTOSTART", 0)
-    if parameters.get("SYS_CTRL_ALLOC", 1) and "CA_ROTOR_COUNT" in parameters:
-        signs = [sign for rotor in ROTOR_SIGNS for sign in rotor]
-        fits = parameters["CA_ROTOR_COUNT"] == 4 and all(
-            parameters.get(name, 0) * sign > 0 for name, sign in zip(GEOMETRY, signs, strict=True)
-        )
-    else:
-        fits = airframe == 1001 or (4000 < airframe < 5000 and airframe not in OTHER_MIXERS)
-    if not fits or parameters.get("MAV_TYPE", 2) != 2:
-        raise BenchError(
-            f"The airframe (SYS_AUTOSTART {airframe}) is not a quadrotor X with PX4's standard motor order, which is "
-            "all that the plant simulates. Select such an airframe in QGroundControl."
-        )
 
 
 def _not_tuning(name: str) -> str | None:

@@ -9,6 +9,11 @@ from hil.errors import BenchError
 @dataclass(frozen=True)
 class Release:
     motion_capture: dict[str, int]  # makes EKF2 fly on an external pose alone
+    # The bits that must be as above for it to take position, height and heading from that pose. v1.13 would also
+    # fuse the velocity that our poses lack, as zero.
+    decisive_bits: dict[str, int]
+    other_sensors: tuple[str, ...]  # zero keeps a real range finder or flow sensor, which HITL starts, out of EKF2
+    needs_two_samples: bool  # EKF2 divides by its buffers' length less one, which may be zero
     prearm_command: bool  # has MAV_CMD_RUN_PREARM_CHECKS, and gives some reasons only as events
     torque_output: tuple[str, str]  # the rate controller's output in a log: topic and array field
     anti_windup: Literal["always", "when_short"]  # when the velocity integrator is fed the thrust's shortfall
@@ -18,6 +23,9 @@ class Release:
 
 _V1_13 = Release(
     motion_capture={"EKF2_AID_MASK": 24, "EKF2_HGT_MODE": 3},
+    decisive_bits={"EKF2_AID_MASK": 8 | 16 | 256, "EKF2_HGT_MODE": -1},
+    other_sensors=(),
+    needs_two_samples=True,
     prearm_command=False,
     torque_output=("actuator_controls_0", "control"),
     anti_windup="always",
@@ -26,6 +34,9 @@ _V1_13 = Release(
 )
 _V1_14 = Release(
     motion_capture={"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3, "EKF2_GPS_CTRL": 0},
+    decisive_bits={"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": -1},
+    other_sensors=("EKF2_RNG_CTRL", "EKF2_OF_CTRL"),
+    needs_two_samples=False,
     prearm_command=True,
     torque_output=("vehicle_torque_setpoint", "xyz"),
     anti_windup="when_short",

@@ -1,14 +1,17 @@
 """The one keeper of a run. Workers, here or on other machines, each reach it through a `Desk`."""
 
 import io
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console
 
-from hil.errors import BenchError, InputError
+from hil.errors import InputError
+from hil.judging import readiness
 from hil.judging.flight import ended
+from hil.px4.qgc import qgc_file
 from hil.run.ledger import Ledger
 from hil.run.progress import ProgressBars
 from hil.targets.address import Address
@@ -16,6 +19,7 @@ from hil.targets.rescue import restore_board
 from reports.record import Check, FlightRecord, Run, Verdict
 from reports.run.console import print_run
 from reports.run.outputs import write_outputs
+from reports.storage import write_atomically
 
 INTERRUPTED = "The run was interrupted."
 
@@ -31,6 +35,8 @@ class Coordinator:
         self.boards: dict[str, Address] = {}
         self.wanted = True
         self.to_restore: set[Address] = set()
+        self.board_notes: list[str] = []
+        self.board_troubles: list[str] = []
         try:
             self.ledger = open_ledger()
         except InputError as error:
@@ -62,7 +68,13 @@ class Coordinator:
             return f"\nError: {self.usage_error}\n" if self.usage_error else ""
         text = io.StringIO()
         print_run(run, Console(file=text, width=100), self.ledger.folder)
-        return text.getvalue()
+        return text.getvalue() + self.unmet_requirement(run)
+
+    exit_code = staticmethod(readiness.exit_code)
+
+    def unmet_requirement(self, run: Run) -> str:
+        unmet = self.exit_code(run) != run.verdict.exit_code
+        return f"--require-ready is not met. {' '.join(run.not_ready)}\n" if unmet else ""
 
     def interrupt(self) -> None:
         self.stop(INTERRUPTED)
@@ -70,29 +82,50 @@ class Coordinator:
     def finish(self, *, flew: bool, clean: bool) -> Run | None:
         """None for a usage error, and where no flight test was to be run. `clean` is pytest's own outcome."""
         with self.lock:
-            ledger = self.ledger
-            self._abandon(self.stop_reason or INTERRUPTED)
-            self.bars.close()
-            if ledger is None:
+            if (ledger := self.ledger) is None:
+                self.bars.close()
                 return None
-            for address in self.to_restore:  # its worker died, or was ended before it could give the board back
-                try:
-                    ledger.warn(restore_board(address, ledger.settings.bench)[1])
-                except (BenchError, InputError) as error:
-                    ledger.account.troubles.append(
-                        f"{error} Run `hil restore --target {address}` before the board flies."
-                    )
-            refused = self.usage_error and not any(flight.measurements for flight in ledger.account.flights.values())
-            if refused or not (flew and self.wanted):
-                ledger.discard()
-                return None
-            if not clean and ledger.judge(finished=True).verdict is Verdict.PASS:
-                ledger.account.troubles.append(
-                    "pytest met an error outside the flights, so some tests may not have run."
-                )
-            run = ledger.save(finished=True)
-            write_outputs(run, ledger.folder)
-            return run
+            self._restore_boards(ledger)
+            try:
+                return self._conclude(ledger, flew=flew, clean=clean)
+            except BaseException:
+                with suppress(OSError):  # there will be no report to say it
+                    print(*self.board_troubles, sep="\n", file=sys.stderr)
+                raise
+
+    def _restore_boards(self, ledger: Ledger) -> None:
+        """Those whose worker died, or was ended before it could give its board back."""
+        for address in self.to_restore:
+            try:
+                self.given_back(restore_board(address, ledger.settings.bench)[1], None)
+            except Exception as error:
+                self.given_back([], f"{error} The board must not fly until `hil restore --target {address}` succeeds.")
+
+    def given_back(self, notes: list[str], trouble: str | None) -> None:
+        assert self.ledger
+        troubles = [trouble] if trouble else []
+        self.ledger.warn(notes)
+        self.ledger.account.troubles += troubles
+        self.board_notes += notes
+        self.board_troubles += troubles
+
+    def _conclude(self, ledger: Ledger, *, flew: bool, clean: bool) -> Run | None:
+        self._abandon(self.stop_reason or INTERRUPTED)
+        self.bars.close()
+        refused = self.usage_error and not any(flight.measurements for flight in ledger.account.flights.values())
+        if refused or not (flew and self.wanted):
+            if self.usage_error:  # no record will say what happened to the board
+                self.usage_error = " ".join([self.usage_error, *self.board_notes, *self.board_troubles])
+            ledger.discard()
+            return None
+        if not clean and ledger.judge(finished=True).verdict is Verdict.PASS:
+            ledger.account.troubles.append("pytest met an error outside the flights, so some tests may not have run.")
+        run = ledger.save(finished=True)
+        if set_up := readiness.missing_set_up(run):
+            title = "EKF2 on motion capture, as the bench flew it. EKF2_EV_DELAY is the bench file's mocap.latency_s."
+            write_atomically(ledger.folder / readiness.SET_UP_FILE, qgc_file(set_up, title))
+        write_outputs(run, ledger.folder)
+        return run
 
     def stop(self, reason: str) -> None:
         with self.lock:

@@ -94,10 +94,9 @@ class Desk(Keeper):
         self._coordinator.refuse(message)
 
     def closed(self, notes: list[str], trouble: str | None, /) -> None:
-        with self._ledger() as ledger:
+        with self._ledger():
             self._coordinator.to_restore.discard(self._coordinator.boards.get(self._worker))
-            ledger.warn(notes)
-            ledger.account.troubles += [trouble] if trouble else []
+            self._coordinator.given_back(notes, trouble)
 
     @contextmanager
     def _ledger(self) -> Iterator[Ledger]:

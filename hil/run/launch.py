@@ -70,7 +70,9 @@ def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) 
     coordinator = standalone.session and standalone.session.coordinator
     if coordinator and standalone.session.run:
         print_run(standalone.session.run, forgiving_console(sys.stdout), coordinator.ledger.folder)
-        return int(standalone.session.run.verdict.exit_code)
+        if unmet := coordinator.unmet_requirement(standalone.session.run):
+            forgiving_console(sys.stderr).print(unmet, markup=False, highlight=False, soft_wrap=True)
+        return int(coordinator.exit_code(standalone.session.run))
     if coordinator and coordinator.usage_error:
         raise InputError(coordinator.usage_error)
     if code == pytest.ExitCode.USAGE_ERROR:

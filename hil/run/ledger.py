@@ -13,6 +13,7 @@ from pathlib import Path
 from hil.bench.file import dump_bench
 from hil.errors import InputError
 from hil.judging import coverage
+from hil.judging.readiness import SET_UP_FILE
 from hil.judging.run import Account, judge_run
 from hil.run.settings import BENCH_COPY, PARAMS_COPY, Settings
 from reports.record import Run, Target, Verdict
@@ -58,7 +59,7 @@ class Ledger:
                 "cores": os.cpu_count() or 0,
             },
             target=Target(kind=address.kind, address=str(address)),
-            options=settings.model_dump(mode="json", exclude={"bench", "targets", "watch_port"}),
+            options=settings.model_dump(mode="json", exclude={"bench", "targets", "watch_port", "build"}),
             bench=settings.bench.model_dump(mode="json"),
             warnings=[*coverage.extrapolated(settings.bench), *settings.file_notes],
         )
@@ -72,6 +73,8 @@ class Ledger:
         }
         self._created = [self.folder / RECORD_NAME]
         try:
+            if (path := self.folder / SET_UP_FILE).exists():
+                raise InputError(f"The run would overwrite {path}. Choose an empty folder for --out.")
             for name, text in copies.items():
                 path = self.folder / name
                 if text and path.exists() and path.read_bytes() != text.encode():

@@ -10,6 +10,7 @@ from hil.bench.description import Bench
 from hil.bench.file import load_bench
 from hil.bench.textfile import parse_number
 from hil.errors import InputError
+from hil.px4.firmware_file import Build, read_firmware_file
 from hil.px4.parameter_file import load_parameter_file, parse_assignment, refuse_other_autopilot
 from hil.px4.process import check_build
 from hil.signals.recovery import FEEDBACK_FROM_S, FORCE_SWITCH
@@ -33,6 +34,8 @@ class Settings(BaseModel):
     repeat: int = 1
     retries: int = 0
     watch_port: int | None = None
+    build: Build | None = None  # what the board must be running
+    require_ready: bool = False
 
     def command(self, extra: Sequence[str] = ()) -> str:
         """Flies this run again, from inside its folder."""
@@ -42,6 +45,8 @@ class Settings(BaseModel):
         words += ["--params", PARAMS_COPY] if self.from_file else []
         words += [word for name, value in self.from_options.items() for word in ("--set", f"{name}={value}")]
         words += ["--repeat", str(self.repeat)] if self.repeat > 1 else []
+        words += ["--firmware", self.build.path] if self.build else []
+        words += ["--require-ready"] if self.require_ready else []
         return shlex.join([*words, *extra])
 
 
@@ -59,6 +64,8 @@ def make_settings(
     retries: int = 0,
     props_off: bool = False,
     watch: int | None = None,
+    firmware: str | Path | None = None,
+    require_ready: bool = False,
 ) -> Settings:
     """From the options of `hil run`, or the plugin's. Raises InputError."""
     description = load_bench(None if bench is None else Path(bench))
@@ -84,6 +91,8 @@ def make_settings(
     targets = tuple(dict.fromkeys(map(parse_address, texts)))
     if targets[0].kind == "sitl":
         check_build(Path(targets[0].place), lockstep=True)
+    if firmware is not None and targets[0].kind != "serial":
+        raise InputError(f"--firmware names what a board must be running, and {targets[0]} is none. Leave it out.")
     tuning = None if params is None else load_parameter_file(Path(params))
     from_file = tuning.values if tuning else {}
     refuse_other_autopilot(from_file, Path(params or ""))
@@ -99,6 +108,8 @@ def make_settings(
         repeat=repeat,
         retries=retries,
         watch_port=watch,
+        build=None if firmware is None else read_firmware_file(Path(firmware))[0],
+        require_ready=require_ready,
     )
 
 

@@ -26,6 +26,12 @@ PROGRESS_PERIOD_S = 0.25
 CHUNK_BYTES = 4 << 20
 SLOWEST_LOCKSTEP = 2.0  # wall time over simulated time
 OVERHEAD_S, LOG_DOWNLOAD_S = 300.0, 900.0
+UNCOMMITTED = {  # by whether a firmware file was given
+    False: "This build is no tagged release, so it may hold uncommitted edits that its git hash does not show. "
+    "Give --firmware to record its image's digest.",
+    True: "This build is no tagged release, so it may hold uncommitted edits. MAVLink cannot tell two builds of one "
+    "commit apart, so the recorded digest is the board's only if that very file was flashed.",
+}
 
 
 class Stopped(Exception):
@@ -101,7 +107,7 @@ class Worker:
             try:
                 self._keeper.closed(prepared.close(), None)
             except BenchError as error:
-                self._keeper.closed([], str(error))
+                self._keeper.closed(prepared.target.notes, str(error))
 
     def _fly_claimed(self, card: Card, flight: record.FlightRecord) -> record.FlightRecord:
         attempts: list[record.Attempt] = []
@@ -167,7 +173,12 @@ class Worker:
                 raise Stopped("No board was free for it.")
             target = make_target(settings.targets[index], settings.bench, self._confirm_props_off)
             self._prepared = PreparedTarget(
-                target, settings.bench, settings.from_file, settings.from_options, watch_port=settings.watch_port
+                target,
+                settings.bench,
+                settings.from_file,
+                settings.from_options,
+                watch_port=settings.watch_port,
+                build=settings.build,
             )
         return self._prepared
 
@@ -184,6 +195,7 @@ def describe(prepared: PreparedTarget) -> record.Run:
         target.firmware_version, target.git_hash, target.uid = identity.version_text, identity.git_hash, identity.uid
         target.board, target.hardware, target.emulator = identity.board, identity.hardware, identity.emulator
         target.image_sha256, target.development = prepared.target.image_sha256, identity.development
+    unpinned = identity and identity.development and address.kind == "serial"
     checks = check_observer_gains(prepared.parameters)
     return record.Run(
         verdict=record.Verdict.INVALID,
@@ -193,6 +205,7 @@ def describe(prepared: PreparedTarget) -> record.Run:
         tuning=prepared.configuration.tuning,
         warnings=[
             *prepared.configuration.warnings,
+            *([UNCOMMITTED[target.image_sha256 is not None]] if unpinned else []),
             *(warning for check in checks.values() for warning in check.warnings),
         ],
         gain_checks={kind: check.figures for kind, check in checks.items()},

@@ -6,7 +6,8 @@ from hil.bench.description import Bench
 from hil.errors import BenchError
 from hil.mavlink import parameters
 from hil.mavlink.client import Client
-from hil.px4.configuration import GEOMETRY, Configuration, Wishes, check_airframe
+from hil.px4.configuration import FOR_A_COMPUTER, Configuration, Wishes, some
+from hil.px4.firmware_file import Build
 from hil.px4.identity import Identity
 from hil.px4.versions import RELEASES, Release, release_of
 from hil.targets.target import Target
@@ -22,6 +23,8 @@ class PreparedTarget:
         from_options: Mapping[str, float] | None = None,
         *,
         watch_port: int | None = None,
+        build: Build | None = None,
+        own_estimator: bool = True,
     ) -> None:
         self.target, self.bench = target, bench
         self.identity: Identity | None = None
@@ -30,6 +33,7 @@ class PreparedTarget:
         self.parameters: parameters.Parameters = {}  # as an observer flight has them
         self._from_file, self._from_options = from_file or {}, from_options or {}
         self.watch_port = watch_port
+        self._build, self._own_estimator = build, own_estimator
         self._configured = False
 
     def start(self, *, seed: int, baseline: bool = False, on_poll: Callable[[], None] = lambda: None) -> Client:
@@ -46,10 +50,12 @@ class PreparedTarget:
             client = self._configure(client, identity)
         wanted = self.configuration.for_flight(baseline=baseline)
         client = target.restart_with(client, wanted)
-        if lost := parameters.differing(wanted, parameters.read(client, wanted)):
+        actual = parameters.read(client, wanted)
+        if lost := [f"{n} ({actual.get(n)}, not {v})" for n, v in parameters.differing(wanted, actual).items()]:
             raise BenchError(
                 f"After a reboot the controller no longer has the values it was given for {', '.join(lost)}. "
-                "Its airframe or start-up script overwrites them, or it cannot save parameters."
+                "PX4 corrects a value that is out of its range. Otherwise its airframe or start-up script overwrites "
+                "them, or it cannot save parameters."
             )
         target.confirm_simulation(client)
         if not self.parameters:
@@ -58,19 +64,24 @@ class PreparedTarget:
             self.parameters = actual | self.configuration.values
         return client
 
+    def suspects(self) -> str:
+        """A sentence to follow a death or a refusal to arm, if the run's own settings may be the cause."""
+        changed = [f"{o.name} = {o.bench}" for o in self.configuration.tuning]
+        return f" If it flies without them, the cause is among this run's settings: {some(changed)}." if changed else ""
+
     def close(self) -> list[str]:
         """Give the target back as it was. Returns what the user should know; raises BenchError if that failed."""
         return self.target.close()
 
     def _configure(self, client: Client, identity: Identity) -> Client:
         client = self.target.as_its_owner_left_it(client, identity)
-        wishes = Wishes.gather(
-            self.bench, self.release, self.target.needed_parameters(), self._from_file, self._from_options
-        )
+        if self._build:
+            self._build.confirm(identity)
+            self.target.image_sha256 = self._build.sha256
+        needed = self.target.needed_parameters() | ({} if identity.built_for_a_board else FOR_A_COMPUTER)
+        wishes = Wishes(self.bench, self.release, needed, self._from_file, self._from_options, self._own_estimator)
         owner = parameters.read_all(client)
-        unlisted = [*wishes.names, "SYS_AUTOSTART", "MAV_TYPE", "GPS_1_CONFIG", *GEOMETRY]
-        owner |= parameters.read(client, [name for name in unlisted if name not in owner])
-        check_airframe(owner)
+        owner |= parameters.read(client, [name for name in wishes.names if name not in owner])
         self.configuration = wishes.resolve(owner)
         self.target.take(client, identity, owner)
         self._configured = True

@@ -50,7 +50,6 @@ class SerialTarget(Target):
         self.line = line or SerialLine(address.place, address.baud)
         self.realtime = self.line.realtime
         self.port: ports.Port | None = None
-        self.notes: list[str] = []
         self._bench, self._confirm_props_off = bench, confirm_props_off
         self._held = ExitStack()
         self._backup: Backup | None = None

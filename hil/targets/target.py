@@ -24,6 +24,7 @@ class Target(ABC):
     def __init__(self, address: Address) -> None:
         self.address = address
         self.client: Client | None = None
+        self.notes: list[str] = []  # what the user should know
         self.on_poll: Callable[[], None] = lambda: None
         self._logs_before: list[logs.Entry] | BenchError = []
 

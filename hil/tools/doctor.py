@@ -14,10 +14,10 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.bench.description import Bench
 from hil.board.backup import Backup
-from hil.errors import BenchError
+from hil.errors import BenchError, InputError
 from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
-from hil.px4.configuration import GEOMETRY, check_airframe
+from hil.px4 import estimator, vehicle
 from hil.px4.gains import check_observer_gains
 from hil.px4.identity import Identity
 from hil.px4.versions import release_of
@@ -67,7 +67,9 @@ def examine(address: Address, bench: Bench) -> Iterator[Finding]:
                 yield Finding("motors", "warn", "This release may drive real motors in HITL. Unpower the ESCs.")
             topic = "parameters"
             values = parameters.read_all(client)
-            values |= parameters.read(client, [name for name in ("HIL_ACT_FUNC1", *GEOMETRY) if name not in values])
+            values |= parameters.read(
+                client, [name for name in ("HIL_ACT_FUNC1", *vehicle.GEOMETRY) if name not in values]
+            )
             yield from _firmware(identity, values, bench)
             if target.realtime:
                 topic = "SD card"
@@ -143,11 +145,15 @@ def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench) -
         yield Finding("HITL support", "ok", "The firmware has simulated outputs.")
     else:
         yield Finding("HITL support", "fail", NO_SIMULATED_OUTPUTS)
-    try:
-        check_airframe(values)
+    if problem := vehicle.wrong_airframe(values):
+        yield Finding("airframe", "fail" if bench.flight.check_vehicle else "warn", problem)
+        if not values.get("SYS_AUTOSTART"):
+            return  # no controller runs, so PX4 lists none of their parameters
+    else:
         yield Finding("airframe", "ok", f"SYS_AUTOSTART {values.get('SYS_AUTOSTART')} is a quadrotor X.")
-    except BenchError as error:
-        yield Finding("airframe", "fail", str(error))
+    if problem := vehicle.wrong_hover_thrust(values, bench.vehicle):
+        yield Finding("vehicle", "fail" if bench.flight.check_vehicle else "warn", problem)
+    yield _estimator(identity, values, bench)
     own = {name: value for name, value in values.items() if "FTSESO" in name or name in bench.observer.switches}
     warnings = [warning for check in check_observer_gains(values).values() for warning in check.warnings]
     warnings += [
@@ -170,6 +176,20 @@ def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench) -
         )
 
 
+def _estimator(identity: Identity, values: parameters.Parameters, bench: Bench) -> Finding:
+    release, latency_s = release_of(identity.version), bench.mocap.latency_s
+    if not estimator.on_motion_capture(values, release):
+        set_up = {n: v for n, v in estimator.bench_set_up(values, release, latency_s).items() if n in values}
+        missing = ", ".join(f"{name} to {value:g}" for name, value in set_up.items() if value != values[name])
+        text = f"It is not set up for motion capture, so no run will clear this build. Set {missing}."
+        return Finding("estimator", "warn", text)
+    try:
+        warnings = estimator.check_delay(values, release, latency_s)
+    except InputError as error:
+        return Finding("estimator", "fail", str(error))
+    return Finding("estimator", "warn" if warnings else "ok", " ".join(warnings) or "It flies on motion capture.")
+
+
 def _sd_card(client: Client) -> Finding:
     if entries := logs.list_logs(client):
         return Finding("SD card", "ok", f"It holds {len(entries)} logs.")
@@ -181,7 +201,10 @@ def _sd_card(client: Client) -> Finding:
 def _pending_restore(client: Client, identity: Identity, address: Address) -> Finding:
     if backup := Backup.pending(identity):
         return Finding(
-            "restore", "fail", f"A run of {backup.taken} left the board changed. Run `hil restore --target {address}`."
+            "restore",
+            "fail",
+            f"A run of {backup.taken} left the board changed, so it must not fly. "
+            f"Run `hil restore --target {address}`.",
         )
     if client.in_hitl:
         return Finding(

@@ -28,7 +28,9 @@ PLACING_TIMEOUT_S = 20.0  # PX4 watches a fix for 10 s before it believes it
 def serve(settings: Settings, udp_port: int, duty: float, say: Callable[[str], None]) -> str:
     """Run until interrupted, or until the vehicle crashes, and then say how. Lines on standard input set the fans."""
     target = make_target(settings.targets[0], settings.bench)
-    prepared = PreparedTarget(target, settings.bench, settings.from_file, {"SYS_HAS_GPS": 1} | settings.from_options)
+    options = {"SYS_HAS_GPS": 1} | settings.from_options
+    # The owner's estimator might fuse the fix that only places the room.
+    prepared = PreparedTarget(target, settings.bench, settings.from_file, options, own_estimator=False)
     try:
         client = prepared.start(seed=settings.seed)
         _place_the_room(client, prepared.release)

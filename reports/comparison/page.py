@@ -17,7 +17,7 @@ from reports.pages.plots import BLUE, VERMILION, Series, line_plot
 from reports.pages.traces import Trace
 from reports.record import FlightRecord, Measurement, Run
 from reports.run.flight_plots import ERRORS, wind_label
-from reports.wording import meaning, printable, ready_to_fly, target_text
+from reports.wording import meaning, printable, target_text
 
 MAX_PLOTTED, MAX_PAIRS, MAX_PRINTED_CHANGES = 16, 200, 40
 
@@ -116,7 +116,7 @@ def comparison_page(before: Side, after: Side) -> str:
         facts=facts,
         sides=sides,
         # Clearing a build is the business of its own report alone.
-        meanings={label: "" if ready_to_fly(side.run) else meaning(side.run) for label, side in sides.items()},
+        meanings={label: "" if side.run.ready_to_fly else meaning(side.run) for label, side in sides.items()},
         has_log="log" in (before.run.target.kind, after.run.target.kind),
         changes=changes(before.run, after.run),
         pairs=[(pair, plots.get(id(pair), [])) for pair in pairs if id(pair) in kept],

@@ -13,7 +13,7 @@ from reports.pages import facts
 from reports.pages.page import render_page
 from reports.pages.plots import BLACK, BLUE, COLOURS, ORANGE, VERMILION, Level, Series, line_plot
 from reports.run.outputs import REPORT_NAME
-from reports.wording import meaning, ready_to_fly
+from reports.wording import meaning
 
 SHOWN_RUNS, MAX_PLOTS, MAX_REGRESSION_PLOTS = 120, 30, 6
 X_LABEL = "Comparable run, by its number below"
@@ -34,7 +34,7 @@ def history_page(history: History, folder: Path) -> str:
         history=history,
         tone={0: "pass", 1: "fail", 3: "invalid"}[history.exit_code],
         latest=latest,
-        caveat=meaning(latest) if latest and not ready_to_fly(latest) else "",
+        caveat=meaning(latest) if latest and not latest.ready_to_fly else "",
         facts=facts,
         text=history_text,
         link=link,

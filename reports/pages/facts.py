@@ -45,6 +45,7 @@ def provenance(run: Run) -> dict[str, str]:
         "Firmware version": target.firmware_version,
         "Git hash": target.git_hash,
         "Binary's SHA-256": target.binary_sha256,
+        "Image's SHA-256": target.image_sha256,
         "Controller's id": target.uid,
         "Harness": run.harness_version,
         "Host": ", ".join(f"{key} {value}" for key, value in run.host.items()),

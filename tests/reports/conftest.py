@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from hil.cli import main
+from hil.judging.readiness import with_readiness
 from reports.record import FlightRecord, Measurement, Run, Target, Verdict
 from reports.storage import pack_series, save_run
 
@@ -41,7 +42,7 @@ class Make:
             "bench": {"vehicle": {"mass_kg": 1.5}, "tunnel": {"width_m": 1.44, "height_m": 0.72}},
             "parameters": {"MPC_XY_P": 0.95, "COM_FLIGHT_UUID": night},
         }
-        return Run(flights=list(flights), **defaults | fields)
+        return with_readiness(Run(flights=list(flights), **defaults | fields))
 
     def series(self, rows=600):
         rng = np.random.default_rng(1)

@@ -8,9 +8,10 @@ from click.testing import CliRunner
 
 from hil.bench.description import Bench
 from hil.cli.params import command as params
-from hil.errors import BenchError, InputError
-from hil.px4.configuration import FOR_A_BOARD, GEOMETRY, Wishes, check_airframe
+from hil.errors import InputError
+from hil.px4.configuration import FOR_A_BOARD, Wishes
 from hil.px4.parameter_file import parse_assignment, read_parameter_file, refuse_other_autopilot
+from hil.px4.vehicle import GEOMETRY, wrong_airframe
 from hil.px4.versions import RELEASES
 from hil.reference.defaults import DEFAULTS
 
@@ -23,7 +24,7 @@ def saved(tmp_path, text, name="a.params", encoding="utf-8"):
 
 
 def resolve(from_file=None, from_options=None):
-    return Wishes.gather(Bench(), RELEASES[1, 13], FOR_A_BOARD, from_file or {}, from_options or {}).resolve(DEFAULTS)
+    return Wishes(Bench(), RELEASES[1, 13], FOR_A_BOARD, from_file or {}, from_options or {}).resolve(DEFAULTS)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -125,7 +126,7 @@ def test_a_file_brings_tuning_and_nothing_else():
     risky = {
         "CAL_ACC0_XOFF": 1,
         "SYS_HITL": 0,
-        "SYS_AUTOSTART": 13000,
+        "SYS_AUTOSTART": 4001,
         "EKF2_AID_MASK": 129,
         "COM_FLIGHT_UUID": 7,
         "FW_X": 1,
@@ -159,12 +160,11 @@ def test_a_bad_set_is_refused(text, words):
 
 def test_only_a_standard_quad_x_is_flown():
     geometry = {"CA_ROTOR_COUNT": 4, **dict(zip(GEOMETRY, [1, 1, 1, -1, -1, 1, 1, -1, -1, -1, 1, -1], strict=True))}
-    check_airframe(geometry)
+    assert wrong_airframe(geometry) is None
     for wrong in (
         geometry | {"CA_ROTOR0_KM": -1},
         geometry | {"CA_ROTOR_COUNT": 6},
         {"SYS_AUTOSTART": 6001},
         {"SYS_AUTOSTART": 4041},
     ):
-        with pytest.raises(BenchError, match="not a quadrotor X"):
-            check_airframe(wrong)
+        assert "not a quadrotor X" in wrong_airframe(wrong)

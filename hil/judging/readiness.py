@@ -1,0 +1,43 @@
+"""Whether a run clears this build, with these parameters, for a real flight."""
+
+from hil.px4.estimator import SET_UP
+from reports.record import Run, Verdict
+
+SET_UP_FILE = "motion-capture.params"
+
+
+def with_readiness(run: Run) -> Run:
+    reasons = _not_ready(run)
+    return run.model_copy(update={"ready_to_fly": not reasons, "not_ready": reasons})
+
+
+def missing_set_up(run: Run) -> dict[str, int | float]:
+    """What the bench had to set for the estimator to fly on motion capture."""
+    return {o.name: o.bench for o in run.overrides if o.name in SET_UP and o.bench is not None}
+
+
+def exit_code(run: Run) -> int:
+    """With --require-ready, a PASS that clears nothing counts as no verdict."""
+    unmet = run.verdict is Verdict.PASS and run.options.get("require_ready") and not run.ready_to_fly
+    return (Verdict.INVALID if unmet else run.verdict).exit_code
+
+
+def _not_ready(run: Run) -> list[str]:
+    settings = ", ".join(f"{name} to {value:g}" for name, value in missing_set_up(run).items())
+    flight = run.bench.get("flight")
+    reasons = {
+        f"The verdict is {run.verdict}.": run.verdict is not Verdict.PASS,
+        "It did not fly on one physical board.": not run.target.hardware,
+        f"Its estimator is not set up for motion capture, and the bench's set-up flew: first set {settings} "
+        f"(QGroundControl loads these from {SET_UP_FILE}), and run again.": settings,
+        "It flew less than the whole sweep at the default limits.": not run.complete,
+        "It flew with tuning from --params or --set that the board does not keep. Load that tuning into it before it "
+        "flies, but leave its arming checks on.": run.tuning,
+        "The board came in HITL mode, and was left so. Set SYS_HITL to 0.": (
+            run.parameters.get("SYS_HITL") and not any(o.name == "SYS_HITL" and not o.owner for o in run.overrides)
+        ),
+        "The plant may be another vehicle, since the bench file sets flight.check_vehicle = false.": (
+            isinstance(flight, dict) and flight.get("check_vehicle") is False
+        ),
+    }
+    return [reason for reason, holds in reasons.items() if holds]
