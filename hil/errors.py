@@ -11,3 +11,7 @@ class BenchError(Exception):
 
 class FirmwareError(Exception):
     """The firmware ended the flight: a crash, an unasked reboot, stopped outputs. FAIL, if the bench was sound."""
+
+
+class ControllerDied(FirmwareError):
+    """It rebooted, faulted or stopped its outputs. The gap that this leaves is not held against the bench."""

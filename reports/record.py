@@ -76,7 +76,7 @@ class FlightRecord(Model):
 
 
 class Target(Model):
-    kind: Literal["reference", "sitl", "serial", "log"]
+    kind: Literal["reference", "sitl", "serial", "image", "log"]
     address: str | None = None
     firmware_version: str | None = None
     git_hash: str | None = None

@@ -1,6 +1,6 @@
 """Notices that a flight has gone wrong, and works out whose fault that is."""
 
-from hil.errors import BenchError, FirmwareError
+from hil.errors import BenchError, ControllerDied, FirmwareError
 from hil.mavlink.client import Client
 from hil.px4 import arming
 from plant_server.faults import Fault, LinkLoss
@@ -11,12 +11,11 @@ PATIENCE_S = 1.0
 CLOCK_MARGIN_S = 1.0
 
 
+__all__ = ["ControllerDied", "Crash", "Watchdog"]
+
+
 class Crash(FirmwareError):
     """The vehicle touched something."""
-
-
-class ControllerDied(FirmwareError):
-    """It rebooted or stopped its outputs. The gap that this leaves in the link is not held against the bench."""
 
 
 class Watchdog:

@@ -39,6 +39,9 @@ CATALOGUE = {
     "onboard_attitude_error_mean": Definition("rad", "mean attitude error by the controller's own estimate"),
     "force_shadow_gap": Definition("", "force estimate's RMS distance from the paper's observer"),
     "torque_shadow_gap": Definition("", "mean torque estimate's distance from the paper's observer"),
+    "stack_headroom": Definition("B", "least stack that any task left untouched", bound="min"),
+    "free_memory": Definition("KiB", "free heap after landing", bound="min"),
+    "instruction_rate": Definition("M/s", "count of instructions a second, which is not a board's load"),
 }
 ESTIMATES = ("force_estimate_error", "force_settling_time", "torque_estimate_error")
 

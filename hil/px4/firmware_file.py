@@ -34,9 +34,15 @@ class Build(BaseModel):
 
     path: str
     board_id: int
+    summary: str = ""  # the file's own word for its board
     git_hash: str  # empty if the file names none
     version: tuple[int, int, int] | None
     sha256: str  # of the image, since the file also holds the time of its packing
+
+    @property
+    def board_name(self) -> str:
+        name = USB_BOARDS.get(USB_IDS.get(self.board_id, (0, 0))) or self.summary or "an unnamed board"
+        return f"{name} (board_id {self.board_id})"
 
     def confirm(self, identity: Identity) -> None:
         """Raises BenchError if the controller runs something else, as far as MAVLink can tell."""
@@ -73,6 +79,7 @@ def read_firmware_file(path: Path) -> tuple[Build, bytes]:
         build = Build(
             path=str(path.absolute()),
             board_id=int(fields["board_id"]),
+            summary=re.sub(r"[^\w .+-]", "", str(fields.get("summary", ""))[:40]),
             git_hash=git_hash,
             version=(int(tag[1]), int(tag[2]), int(tag[3])) if tag else None,
             sha256=hashlib.sha256(image).hexdigest(),

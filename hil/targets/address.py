@@ -8,13 +8,13 @@ from typing import Literal
 from hil.errors import InputError
 
 DEFAULT_BAUD = 921600
-FORMS = "reference, sitl:BUILD_DIR, serial:auto or serial:PORT[:BAUD]"
+FORMS = "reference, sitl:BUILD_DIR, image:FILE.px4, serial:auto or serial:PORT[:BAUD]"
 
 
 @dataclass(frozen=True)
 class Address:
-    kind: Literal["reference", "sitl", "serial"]
-    place: str = ""  # a build folder, a port, or "auto"
+    kind: Literal["reference", "sitl", "image", "serial"]
+    place: str = ""  # a build folder, a .px4 file, a port, or "auto"
     baud: int = DEFAULT_BAUD
 
     def __str__(self) -> str:
@@ -29,6 +29,8 @@ def parse_address(text: str) -> Address:
             return Address("reference")
         case "sitl", _ if place:
             return Address("sitl", _absolute(place))
+        case "image", _ if place:
+            return Address("image", _absolute(place))
         case "serial", _ if place:
             # The names under /dev/serial/by-path hold colons of their own, so only a bare number ends the port.
             baud = DEFAULT_BAUD

@@ -7,6 +7,7 @@ from pathlib import Path
 from hil.errors import BenchError
 from hil.mavlink import logs, parameters
 from hil.mavlink.client import Client
+from hil.measuring.health import Health
 from hil.px4.identity import Identity, identify
 from hil.targets.address import Address
 from plant_server.link.plant import LinkLost, Plant
@@ -19,6 +20,7 @@ class Target(ABC):
     realtime = False
     binary_sha256: str | None = None
     image_sha256: str | None = None
+    one_flight = False  # whether every flight needs a new target
     spare_logs = True  # whether a log is worth its download when no measurement needs it
 
     def __init__(self, address: Address) -> None:
@@ -92,6 +94,10 @@ class Target(ABC):
         client.pause(LOG_CLOSING_S)
         with path.open("wb") as file:
             logs.download_new_log(client, self._logs_before, file, progress)
+
+    def health(self) -> Health | None:
+        """After a flight, if there is a way to look inside the controller."""
+        return None
 
     def _attach(self, plant: Plant) -> Client:
         self.client = Client(plant)

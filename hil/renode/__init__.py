@@ -1,0 +1,1 @@
+"""A flash image on a board that Renode emulates."""
