@@ -120,7 +120,8 @@ class Sensors(Section):
     """Standard deviations. Noise is per 4 ms sample at any rate, and a bias is drawn once per start.
 
     A floor is the whole level between a hover's motion and its rotors' peaks, in the same measure as noise. What the
-    noise leaves of it is the frame's shaking. A vibration is the RMS of the rotors' peaks in a hover: one number, or a horizontal and a vertical one.
+    noise leaves of it is the frame's shaking. A vibration is the RMS of those peaks in a hover: one number, or a
+    horizontal and a vertical one.
     """
 
     imu_rate_hz: Annotated[float, Field(ge=250, le=2000)] | Literal["auto"] = "auto"  # auto leaves it to the target

@@ -70,7 +70,7 @@ class Imu:
         return reading
 
     def _next_errors(self, vehicle: Quadrotor) -> Array:
-        """Bias, white noise, the frame's shaking, and a peak at each rotor's own speed whose size goes with its thrust."""
+        """Bias, white noise, the frame's shaking, and a peak at each rotor's speed that grows with its thrust."""
         speeds = np.array(vehicle.rotor_speeds) / vehicle.hover_speed
         hover_hz, step_s = min(vehicle.hover_rotor_hz, HIGHEST_PEAK_HZ), self._config.step_s
         angles_rad = self._rotor_angles_rad + self._times_s * (math.tau * hover_hz * speeds * PROPELLER_SPREAD)
