@@ -29,6 +29,7 @@ def target_text(target: Target) -> str:
         return "the built-in reference controller as an emulated board"
     where = {
         "sitl": "as a POSIX build in lockstep",
+        "image": f"on a {target.board} emulated by Renode",
         "log": "in a flight log",
         "serial": "as an emulated board" if target.emulator else f"on {target.board or target.address or 'a board'}",
     }[target.kind]
@@ -57,6 +58,11 @@ def meaning(run: Run) -> str:
     if target.hardware:
         return (
             "What was flown passed on a physical board. This older record does not say whether that clears the build."
+        )
+    if target.kind == "image":
+        return (
+            "This shows the flash image itself, with its operating system, start-up script and storage, on an emulated "
+            "board. It does not show a real processor's load or timing, sensors or USB, and clears no board for flight."
         )
     if target.kind == "serial" and not target.emulator:
         return "The controller gave no hardware identity, so this run clears no board for flight."

@@ -1,4 +1,4 @@
-"""Keeps tests off the user's own state, and visibly deselects those whose build, samples or browser is absent."""
+"""Keeps tests off the user's own state, and visibly deselects those whose build, samples or program is absent."""
 
 import os
 import shutil
@@ -20,6 +20,8 @@ def _missing(item):
         variables.append("HIL_SAMPLES")
     if item.get_closest_marker("browser") and not shutil.which("chromium"):
         return "chromium is not on PATH"
+    if item.get_closest_marker("renode") and not shutil.which(os.environ.get("HIL_RENODE") or "renode"):
+        return "renode is not on PATH, and HIL_RENODE does not name it"
     return next((f"{name} is not set" for name in variables if not os.environ.get(name)), None)
 
 

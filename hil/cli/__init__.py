@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, FirmwareError, InputError
 from hil.host.stops import stops_as_ctrl_c
 
 COMMANDS = (
@@ -48,6 +48,9 @@ class _Commands(click.Group):
         except (BenchError, KeyboardInterrupt) as error:
             click.echo(f"INVALID: {str(error) or 'Interrupted.'}", err=True)
             ctx.exit(3)
+        except FirmwareError as error:
+            click.echo(f"FAIL: {error}", err=True)
+            ctx.exit(1)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -7,7 +7,9 @@ import click
 PATH = click.Path(path_type=Path)
 
 target = click.option(
-    "--target", metavar="T", help="reference (the default), sitl:BUILD_DIR, serial:auto or serial:PORT[:BAUD]."
+    "--target",
+    metavar="T",
+    help="reference (the default), sitl:BUILD_DIR, image:FILE.px4, serial:auto or serial:PORT[:BAUD].",
 )
 board = click.option("--target", metavar="T", required=True, help="serial:auto or serial:PORT[:BAUD].")
 bench = click.option("--bench", type=PATH, metavar="FILE", help="A TOML bench file. Every key has a default.")

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.errors import BenchError, FirmwareError
+from hil.errors import BenchError, ControllerDied, FirmwareError
 from hil.flight.cards import Card
 from hil.flight.handle import Flight
-from hil.flight.watchdog import ControllerDied, Crash, Watchdog
+from hil.flight.watchdog import Crash, Watchdog
 from hil.judging.flight import concluded, ended, measured, timed
+from hil.judging.health import examined
 from hil.mavlink import streams
 from hil.mavlink.client import Client
 from hil.measuring.evidence import Evidence
@@ -61,6 +62,8 @@ class CardRunner:
                 self._fly(client)
         except (BenchError, LinkLost) as error:
             self._break(error)
+        except ControllerDied as error:  # an emulated board is watched on the ground too
+            self._end("firmware", str(error))
         finally:
             prepared.target.disconnect()
         return concluded(self.record)
@@ -95,6 +98,8 @@ class CardRunner:
         self.record.events, self.record.messages = flight.events, list(client.messages)
         if "armed" in flight.windows_s(self._end_s):
             self._judge(client, flight, packets, self._fetch_log(client))
+        if self.record.ending != "bench" and (health := prepared.target.health()):
+            self.record = examined(self.record, health)
 
     def _came_back_rebooted(self, watchdog: Watchdog) -> bool:
         try:

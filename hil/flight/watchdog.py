@@ -11,9 +11,6 @@ PATIENCE_S = 1.0
 CLOCK_MARGIN_S = 1.0
 
 
-__all__ = ["ControllerDied", "Crash", "Watchdog"]
-
-
 class Crash(FirmwareError):
     """The vehicle touched something."""
 

@@ -66,7 +66,9 @@ class Desk(Keeper):
                 run.target, run.parameters, run.gain_checks = facts.target, facts.parameters, facts.gain_checks
                 run.overrides, run.tuning = facts.overrides, facts.tuning
                 return
-            mine, theirs = ((t.firmware_version, t.git_hash, t.binary_sha256) for t in (run.target, facts.target))
+            mine, theirs = (
+                (t.firmware_version, t.git_hash, t.binary_sha256, t.image_sha256) for t in (run.target, facts.target)
+            )
             if facts.parameters and mine != theirs:
                 self._coordinator.stop("The workers do not all fly the same firmware. Give each the same build.")
             elif facts.parameters and facts.target.uid != run.target.uid:

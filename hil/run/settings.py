@@ -13,6 +13,7 @@ from hil.errors import InputError
 from hil.px4.firmware_file import Build, read_firmware_file
 from hil.px4.parameter_file import load_parameter_file, parse_assignment, refuse_other_autopilot
 from hil.px4.process import check_build
+from hil.renode.boards import read_image
 from hil.signals.recovery import FEEDBACK_FROM_S, FORCE_SWITCH
 from hil.targets.address import Address, parse_address
 
@@ -91,6 +92,8 @@ def make_settings(
     targets = tuple(dict.fromkeys(map(parse_address, texts)))
     if targets[0].kind == "sitl":
         check_build(Path(targets[0].place), lockstep=True)
+    if targets[0].kind == "image":
+        read_image(Path(targets[0].place))
     if firmware is not None and targets[0].kind != "serial":
         raise InputError(f"--firmware names what a board must be running, and {targets[0]} is none. Leave it out.")
     tuning = None if params is None else load_parameter_file(Path(params))

@@ -24,7 +24,7 @@ from reports import record
 
 PROGRESS_PERIOD_S = 0.25
 CHUNK_BYTES = 4 << 20
-SLOWEST_LOCKSTEP = 2.0  # wall time over simulated time
+SLOWEST_LOCKSTEP, SLOWEST_IMAGE = 2.0, 20.0  # wall time over simulated time
 OVERHEAD_S, LOG_DOWNLOAD_S = 300.0, 900.0
 UNCOMMITTED = {  # by whether a firmware file was given
     False: "This build is no tagged release, so it may hold uncommitted edits that its git hash does not show. "
@@ -66,7 +66,8 @@ class Worker:
         """A generous bound on the wall time of a test that needs this many flights."""
         plan, realtime = self.settings.bench.flight, self.settings.targets[0].kind == "serial"
         flown_s = max(plan.settle_s + plan.hover_s, 220.0)
-        each_s = OVERHEAD_S + (flown_s + LOG_DOWNLOAD_S if realtime else flown_s * SLOWEST_LOCKSTEP)
+        slowest = SLOWEST_IMAGE if self.settings.targets[0].kind == "image" else SLOWEST_LOCKSTEP
+        each_s = OVERHEAD_S + (flown_s + LOG_DOWNLOAD_S if realtime else flown_s * slowest)
         return each_s * flights * (1 + self.settings.retries)
 
     def hover(self, point: tuple[float, int], *, baseline: bool) -> FlightResult:
@@ -164,6 +165,9 @@ class Worker:
                 with (Path(folder) / name).open("rb") as file:
                     while data := file.read(CHUNK_BYTES):
                         self._keeper.write(name, file.tell() - len(data), data)
+        if prepared.target.one_flight:
+            self.close()
+            self._identified = False  # so that a file which is replaced in mid run is noticed
         return flight, runner.stop_reason
 
     def _open_prepared(self) -> PreparedTarget:
@@ -194,7 +198,8 @@ def describe(prepared: PreparedTarget) -> record.Run:
     if identity:
         target.firmware_version, target.git_hash, target.uid = identity.version_text, identity.git_hash, identity.uid
         target.board, target.hardware, target.emulator = identity.board, identity.hardware, identity.emulator
-        target.image_sha256, target.development = prepared.target.image_sha256, identity.development
+        target.development = identity.development
+    target.image_sha256, target.board = prepared.target.image_sha256, target.board or prepared.target.emulated_board
     unpinned = identity and identity.development and address.kind == "serial"
     checks = check_observer_gains(prepared.parameters)
     return record.Run(

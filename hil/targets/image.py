@@ -23,10 +23,11 @@ class ImageTarget(SerialTarget):
 
     def __init__(self, address: Address, bench: Bench, folder: Path | None = None) -> None:
         """With a `folder`, the board's memory outlives this object."""
-        build, self.board, image = read_image(Path(address.place))
-        super().__init__(address, bench, line=ImageLine(self.board, image, folder))
-        self.image_sha256 = build.sha256
+        build, board, image = read_image(Path(address.place))
+        super().__init__(address, bench, line=ImageLine(board, image, folder))
+        self.image_sha256, self.emulated_board = build.sha256, board.name
         self._flight_start = (0.0, 0)
+        self._earlier_logs = 0
 
     def reboot(self, client: Client) -> Client:
         self.line.reset_asked = True
@@ -34,6 +35,7 @@ class ImageTarget(SerialTarget):
 
     def mark_logs(self, client: Client) -> None:
         super().mark_logs(client)
+        self._earlier_logs = len(read_logs(self.line.machine.card))
         self._flight_start = (self.line.machine.time_s, self.line.machine.instructions)
 
     def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
@@ -43,11 +45,11 @@ class ImageTarget(SerialTarget):
             client.pause(LOG_CLOSING_S)
             listed = [entry.size_bytes for entry in logs.list_logs(client)]
         found = read_logs(self.line.machine.card)
-        if len(found) != 1:
-            raise BenchError(f"the SD card holds {len(found)} logs")
-        if listed not in (None, [len(found[0])]):
-            raise BenchError(f"the SD card's log has {len(found[0])} bytes, and the firmware lists {listed}")
-        path.write_bytes(found[0])
+        if len(found) != self._earlier_logs + 1:
+            raise BenchError(f"the SD card holds {len(found) - self._earlier_logs} new logs")
+        if listed is not None and len(found[-1]) not in listed:
+            raise BenchError(f"the SD card's log has {len(found[-1])} bytes, and the firmware lists {listed}")
+        path.write_bytes(found[-1])
 
     def health(self) -> Health | None:
         line, (start_s, executed) = self.line, self._flight_start

@@ -21,6 +21,7 @@ class Target(ABC):
     binary_sha256: str | None = None
     image_sha256: str | None = None
     one_flight = False  # whether every flight needs a new target
+    emulated_board: str | None = None
     spare_logs = True  # whether a log is worth its download when no measurement needs it
 
     def __init__(self, address: Address) -> None:

@@ -14,13 +14,14 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.bench.description import Bench
 from hil.board.backup import Backup
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, ControllerDied, InputError
 from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
 from hil.px4 import estimator, vehicle
 from hil.px4.gains import check_observer_gains
 from hil.px4.identity import Identity
 from hil.px4.versions import release_of
+from hil.renode.program import find_renode
 from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
 from hil.targets.address import Address
 from hil.targets.factory import make_target
@@ -48,9 +49,12 @@ def examine(address: Address, bench: Bench) -> Iterator[Finding]:
         if target.realtime:
             yield _timer_jitter(bench)
         try:
+            if address.kind == "image":
+                renode = find_renode()
+                yield Finding("Renode", "ok", f"{renode.version}, at {renode.path}.")
             client = target.connect(Setup(bench.plant, bench.start_ned_m, seed=0))
             yield Finding(topic, "ok", f"{address} opens, and a controller answers.")
-            if isinstance(target, SerialTarget):
+            if isinstance(target, SerialTarget) and address.kind == "serial":
                 yield from _line(target, bench)
                 topic = "round trip"
                 yield _round_trip(client)
@@ -78,7 +82,7 @@ def examine(address: Address, bench: Bench) -> Iterator[Finding]:
                 yield _pending_restore(client, identity, address)
         except LinkLost as error:
             yield Finding(topic, "fail", target.explain(error))
-        except BenchError as error:
+        except (BenchError, ControllerDied) as error:
             yield Finding(topic, "fail", str(error))
 
 

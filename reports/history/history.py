@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reports.history.archive import Damaged, Stored, order, read_archive
-from reports.history.trend import MIN_RUNS, Finding, Trend, rule_for
+from reports.history.trend import HEALTH, MIN_RUNS, Finding, Trend, rule_for
 from reports.pages.changes import Change, changes
 from reports.record import Run, Verdict
 
@@ -19,7 +19,7 @@ Key = tuple[str, str]  # flight, measurement
 
 class Reading(NamedTuple):
     value: float
-    limit: float
+    limit: float | None
     unit: str
     sign: int
 
@@ -103,7 +103,8 @@ def _entry(stored: Stored) -> Entry:
         for flight in run.flights
         if flight.ending == "landed" and Verdict.INVALID not in (run.verdict, flight.verdict)
         for name, m in flight.measurements.items()
-        if m.verdict in (Verdict.PASS, Verdict.FAIL) and m.value is not None and m.limit is not None and m.limit > 0
+        if m.value is not None
+        and (name in HEALTH or (m.verdict in (Verdict.PASS, Verdict.FAIL) and (m.limit or 0) > 0))
     }
     slim = replace(stored, run=run.model_copy(update={"flights": [], "tests": []}))
     accepted = run.verdict is Verdict.PASS and (stored.folder / ACCEPTED_NAME).exists()
@@ -128,7 +129,7 @@ def _follow(entries: list[Entry]) -> list[Regression]:
         comparisons = Counter(rule_for(measurement) for _, measurement in entry.readings)
         for key, reading in entry.readings.items():
             if key not in trends:
-                trends[key] = Trend(rule_for(key[1]), reading.limit, reading.sign)
+                trends[key] = Trend(rule_for(key[1]), reading.limit or 1.0, reading.sign)
             trend = trends[key]
             passed = entry.run.verdict is Verdict.PASS
             if finding := trend.observe(reading.value, comparisons=comparisons[trend.rule], passed=passed):

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from reports.history import text as history_text
 from reports.history.history import Entry, History, Key, Regression
-from reports.history.trend import MAIN
+from reports.history.trend import HEALTH, MAIN
 from reports.pages import facts
 from reports.pages.page import render_page
 from reports.pages.plots import BLACK, BLUE, COLOURS, ORANGE, VERMILION, Level, Series, line_plot
@@ -70,8 +70,11 @@ def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
         for start in range(0, len(keys), len(colours))
     ]
 
+    units = {key[1]: reading.unit for _, entry in numbered for key, reading in entry.readings.items()}
+
     def line(key: Key, colour: str) -> Series:
-        shares = [100 * r.value / r.limit if (r := entry.readings.get(key)) else None for _, entry in numbered]
+        readings = [entry.readings.get(key) for _, entry in numbered]
+        shares = [(100 * r.value / r.limit if r.limit else r.value) if r else None for r in readings]
         return Series(key[0], numbers, shares, colour)
 
     return [
@@ -79,8 +82,8 @@ def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
             name,
             [line(key, colour) for key, colour in zip(keys, colours, strict=False)],
             x_label=X_LABEL,
-            y_label="% of its limit",
-            levels=[Level("Limit", 100.0)],
+            y_label=units[name] if name in HEALTH else "% of its limit",
+            levels=[] if name in HEALTH else [Level("Limit", 100.0)],
             y_range=(0.0, None),
         )
         for _, name, keys in sorted(batches, key=lambda batch: batch[0])[:MAX_PLOTS]

@@ -24,8 +24,8 @@ def describe(regression: Regression) -> str:
     finding, (_, limit, unit, _) = entry.findings[regression.key], entry.readings[regression.key]
     return (
         f"{flight}: {measurement} is {figure(finding.value, unit)} in {entry.name}, {signed_percent(finding.change)} "
-        f"from the usual {figure(finding.usual, unit)}. The limit is {figure(limit, unit)}."
-    )
+        f"from the usual {figure(finding.usual, unit)}."
+    ) + (f" The limit is {figure(limit, unit)}." if limit else "")
 
 
 def by_onset(regressions: list[Regression]) -> dict[str, list[Regression]]:

@@ -22,11 +22,17 @@ class Rule:
 
 
 RULES = {MAIN: Rule(0.025, 0.10, 0.02, 0.005), "force_settling_time": Rule(0.3, 0.5, 0.3, 0.001)}
+# These have no limit, and hardly any scatter.
+HEALTH = {
+    "stack_headroom": Rule(0.03, 0.25, 0.0, 0.001),
+    "free_memory": Rule(0.002, 0.02, 0.0, 0.001),
+    "instruction_rate": Rule(0.005, 0.05, 0.0, 0.001),
+}
 OTHERWISE = Rule(0.1, 0.25, 0.15, 0.001)
 
 
 def rule_for(measurement: str) -> Rule:
-    return RULES.get(measurement, OTHERWISE)
+    return (RULES | HEALTH).get(measurement, OTHERWISE)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from reports.record import Target, Verdict
+from reports.record import Measurement, Target, Verdict
 
 
 @pytest.fixture
@@ -132,3 +132,21 @@ def test_runs_are_ordered_by_their_start_and_not_their_name(make, judge):
     make.folder(make.run(make.flight(), night=1), "deeper/b")
     code, result = judge()
     assert (code, result["latest"], result["runs"]) == (1, "a", 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "bound", "worse", "better"),
+    [("stack_headroom", "min", 300, 900), ("free_memory", "min", 580, 640), ("instruction_rate", "max", 660, 500)],
+)
+def test_an_images_health_is_followed_although_it_has_no_limit(make, judge, hil, name, bound, worse, better):
+    def night(number, value):
+        flight = make.flight()
+        flight.measurements[name] = Measurement(value=value, unit="B", bound=bound)
+        make.folder(make.run(flight, night=number), f"night-{number}")
+
+    for number, value in enumerate([600] * 8 + [worse]):
+        night(number, value)
+    assert judge()[0] == 1
+    assert f"{name} is {worse} B" in " ".join(hil("history", make.root).stdout.split())
+    night(9, better)
+    assert judge()[0] == 0
