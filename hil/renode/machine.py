@@ -18,7 +18,7 @@ from hil.renode.boards import FLASH_START, Board, idle_addresses
 from hil.renode.program import Renode
 
 HERE = Path(__file__).parent
-CARD, CARD_BYTES = "card.img", 512 << 20  # a sparse file, which PX4 formats when it first boots
+CARD, CARD_BYTES = "card.img", 8 << 30  # sparse. PX4 formats it at the first boot, and fails on a smaller one
 UID_ADDRESS, UID = 0x1FF1E800, b"HIL:RENODE:0"
 ORDER, REPORT = struct.Struct("<III"), struct.Struct("<QIIIII")
 START_TIMEOUT_S, STEP_TIMEOUT_S = 180.0, 60.0  # on the wall clock
