@@ -17,6 +17,7 @@ EVERY = [
     alarms.alarms,
     serial_line.stalls,
     serial_line.kills,
+    serial_line.overhead,
 ]
 
 

@@ -1,27 +1,35 @@
 """Flights over a serial line in real time: against lockstep, under stalls and load, and with the harness killed."""
 
+import io
 import json
 import os
 import random
 import signal
+import struct
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import click
+from pyulog import ULog
 
 from benchmarks.common import HIL, NO_LOCKSTEP, build, emulator, print_table
 from hil.bench.description import Bench
+from hil.emulator.hardware import Habits
+from hil.emulator.simulated import SimulatedBoard
 from hil.flight.batch import fly_on
 from hil.flight.cards import standard_hover
+from hil.flight.runner import CardRunner
 from hil.mavlink import parameters
-from hil.targets.address import parse_address
+from hil.reference.defaults import DEFAULTS
+from hil.targets.address import Address, parse_address
 from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
 from plant_server.clocks.realtime import RealtimePlant
@@ -166,7 +174,9 @@ def killed_run(seed: int, options: tuple[str, ...], span_s: float) -> list[objec
 
 @click.command()
 @click.option("--reference", is_flag=True, help="Emulate the reference controller, and not the real firmware.")
-@click.option("--span", default=90.0, show_default=True, help="The moments are spread over this many seconds of a run.")
+@click.option(
+    "--span", default=130.0, show_default=True, help="The moments are spread over this many seconds of a run."
+)
 @click.option("--at-once", default=4, show_default=True)
 def kills(reference: bool, span: float, at_once: int) -> None:
     """Kill the harness at 20 seeded moments, and compare every parameter afterwards."""
@@ -175,3 +185,48 @@ def kills(reference: bool, span: float, at_once: int) -> None:
         os.environ["XDG_STATE_HOME"] = state
         rows: Iterator[list[object]] = pool.map(lambda seed: killed_run(seed, options, span), range(20))
         print_table(["Seed", "Signal", "At (s)", "Exit", "Record", "Needed hil restore", "Parameters", "Changed"], rows)
+
+
+# Measured on the ESO build's flash image for a CUAV Nora, with PX4's default logging profile.
+BOARD_PARAMETERS, BOARD_LOG_BYTES_PER_S = 860, 32_000
+
+
+class _BoardSizedLogs(list[bytes]):
+    """Pads each of the reference controller's logs with text, to the size that a board's has."""
+
+    def append(self, log: bytes) -> None:
+        size = (
+            (ULog(io.BytesIO(log)).last_timestamp - int.from_bytes(log[8:16], "little")) / 1e6 * BOARD_LOG_BYTES_PER_S
+        )
+        text = struct.pack("<HcBQ", 9997, b"L", ord("7"), 0) + b"." * 9988
+        super().append(log + text * max(0, round((size - len(log)) / len(text))))
+
+
+@click.command()
+@click.option("--baud", default=921600, show_default=True)
+def overhead(baud: int) -> None:
+    """The whole sweep's time outside its flights, on a simulated clock, over a paced line with a board's delays."""
+    board, bench = SimulatedBoard(Habits(baud=baud)), Bench()
+    board.memory.storage.parameters |= {f"MORE_{n}": n for n in range(BOARD_PARAMETERS - len(DEFAULTS))}
+    board.memory.storage.logs = _BoardSizedLogs()
+    board.hardware.reset(0.0)
+    board.sleep(10)
+    cards = [standard_hover(bench, duty, 1, baseline=b) for duty in bench.flight.duties for b in (False, True)]
+    spent_s: Counter[str] = Counter()
+    last_s = board.now_s()
+
+    def progress(phase: str, share: float = 0.0) -> None:
+        nonlocal last_s
+        spent_s[phase if phase in ("starting", "fetching the log", "restoring") else "flying"] += board.now_s() - last_s
+        last_s = board.now_s()
+
+    with tempfile.TemporaryDirectory() as folder:
+        board.backups = Path(folder)
+        target = SerialTarget(Address("serial", board.place, baud), bench, line=board)
+        with closing(PreparedTarget(target, bench)) as prepared:
+            for card in cards:
+                flight = CardRunner(prepared, card, Path(folder), progress).fly()
+                click.echo(f"{flight.name}: {flight.ending}, {flight.verdict}, log {flight.log}", err=True)
+        progress("restoring")
+    total_s = sum(spent_s.values())
+    print_table(["Phase", "Time (s)", "Share"], ([phase, round(s), s / total_s] for phase, s in spent_s.items()))

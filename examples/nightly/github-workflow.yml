@@ -20,6 +20,9 @@ jobs:
     timeout-minutes: 360
     env:
       HIL_TARGET: serial:auto
+      # To flash a build first, and tie the verdict to it, add a step that makes or fetches it, and:
+      # HIL_FIRMWARE: build/cuav_nora_default/cuav_nora_default.px4
+      # HIL_UPLOADER: Tools/px_uploader.py
       # Outside the workspace, which every checkout cleans.
       HIL_RUNS: /var/lib/hil/runs
       HIL_OUT: /var/lib/hil/runs/ci-${{ github.run_number }}-${{ github.run_attempt }}

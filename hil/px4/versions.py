@@ -9,8 +9,8 @@ from hil.errors import BenchError
 @dataclass(frozen=True)
 class Release:
     motion_capture: dict[str, int]  # makes EKF2 fly on an external pose alone
-    # The bits that must be as above for it to take position, height and heading from that pose. v1.13 would also
-    # fuse the velocity that our poses lack, as zero.
+    # The bits that must be as above for it to take position, height and heading from that pose. v1.13 would fuse
+    # the velocity that our poses lack as zero, and with GPS switched on it takes them only as odometry, and drifts.
     decisive_bits: dict[str, int]
     other_sensors: tuple[str, ...]  # zero keeps a real range finder or flow sensor, which HITL starts, out of EKF2
     needs_two_samples: bool  # EKF2 divides by its buffers' length less one, which may be zero
@@ -23,7 +23,7 @@ class Release:
 
 _V1_13 = Release(
     motion_capture={"EKF2_AID_MASK": 24, "EKF2_HGT_MODE": 3},
-    decisive_bits={"EKF2_AID_MASK": 8 | 16 | 256, "EKF2_HGT_MODE": -1},
+    decisive_bits={"EKF2_AID_MASK": 1 | 8 | 16 | 256, "EKF2_HGT_MODE": -1},
     other_sensors=(),
     needs_two_samples=True,
     prearm_command=False,

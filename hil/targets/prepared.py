@@ -45,7 +45,7 @@ class PreparedTarget:
         identity = target.identify(client)
         if self.identity not in (None, identity):
             raise BenchError("Another board or firmware answers than at the start of the run. Run again.")
-        self.identity, self.release = identity, release_of(identity.version)
+        self.identity = identity
         if not self._configured:
             client = self._configure(client, identity)
         wanted = self.configuration.for_flight(baseline=baseline)
@@ -75,6 +75,7 @@ class PreparedTarget:
 
     def _configure(self, client: Client, identity: Identity) -> Client:
         client = self.target.as_its_owner_left_it(client, identity)
+        self.release = release_of(identity.version)
         if self._build:
             self._build.confirm(identity)
             self.target.image_sha256 = self._build.sha256

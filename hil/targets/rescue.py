@@ -7,7 +7,7 @@ from hil.board.backup import Backup, pending_uids
 from hil.board.line import Line
 from hil.errors import BenchError
 from hil.targets.address import Address
-from hil.targets.serial import SerialTarget
+from hil.targets.serial import BACKUP_WAITS, SerialTarget
 from plant_server.link.plant import LinkLost
 from plant_server.link.server import Setup
 
@@ -16,13 +16,11 @@ def restore_board(address: Address, bench: Bench, line: Line | None = None) -> t
     """Whether a backup was waiting, and what the user should know."""
     with closing(SerialTarget(address, bench, line=line)) as target:
         try:
-            target.expected = bool(pending_uids())
             client = target.connect(Setup(bench.plant, bench.start_ned_m, seed=0))
             identity = target.identify(client)
-        except (BenchError, LinkLost) as error:
-            cause = target.explain(error) if isinstance(error, LinkLost) else str(error)
-            waiting = " A backup is waiting, and its board must not fly until it is restored." * bool(pending_uids())
-            raise BenchError(cause + waiting) from error
+        except (BenchError, LinkLost, KeyboardInterrupt) as error:
+            cause = target.explain(error) if isinstance(error, LinkLost) else str(error) or "Interrupted."
+            raise BenchError(f"{cause} {BACKUP_WAITS}" if pending_uids() else cause) from error
         pending = Backup.pending(identity, target.line.backups) is not None
         client = target.as_its_owner_left_it(client, identity)
         still = ["The board is in HITL mode, and not by the harness's doing. Set SYS_HITL to 0 before a real flight."]

@@ -2,8 +2,8 @@
 
 import select
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.bench.description import Bench
 from hil.board import ports
-from hil.board.backup import Backup
+from hil.board.backup import Backup, pending_uids
 from hil.board.custody import FLIGHT_COUNT, restore
 from hil.board.line import Line, SerialLine
 from hil.board.waiting import RESET_S, wait_for_board
@@ -31,6 +31,7 @@ from plant_server.world.world import STEP_S
 
 REBOOT_TRIES = 3
 SLOW_LOG_S = 20.0
+BACKUP_WAITS = "A backup is waiting, and its board must not fly until `hil restore` has succeeded."
 NO_SIMULATED_OUTPUTS = "This firmware has no simulated outputs. Build it with pwm_out_sim: see docs/refusals.md."
 
 
@@ -53,13 +54,15 @@ class SerialTarget(Target):
         self._bench, self._confirm_props_off = bench, confirm_props_off
         self._held = ExitStack()
         self._backup: Backup | None = None
-        self.expected = False  # whether a board is known to belong on this line, and is worth the whole wait
-        self._reset_by_s = 0.0
+        self._expected = False  # whether a board is known to belong on this line, and is worth the whole wait
+        self._reset_by_s, self._looked_for_backup = 0.0, False
         self._written: parameters.Parameters = {}
         self._logs_now: list[logs.Entry] | BenchError | None = None  # None once a flight may have added one
 
     def connect(self, setup: Setup) -> Client:
         self._setup = setup
+        if self.port is None and self.line.backups is None and pending_uids():
+            self._expected, self._reset_by_s = True, self.line.now_s() + RESET_S  # a killed run may have asked for one
         return self._wait()
 
     def reconnect(self) -> Client:
@@ -90,9 +93,9 @@ class SerialTarget(Target):
 
     def as_its_owner_left_it(self, client: Client, identity: Identity) -> Client:
         self._hold(identity.uid, f"The board on {self.address.place}")
+        self._looked_for_backup = True
         if backup := Backup.pending(identity, self.line.backups):
-            with self._restoring(backup):
-                client, notes = restore(client, backup, self.reboot, held=False)
+            client, notes = self._restore(backup, client)
             client.on_poll = self.on_poll
             self.notes += [
                 f"An earlier run had left the board changed, and it was restored from {backup.taken}.",
@@ -181,24 +184,33 @@ class SerialTarget(Target):
             try:
                 if backup := self._backup:
                     self._backup = None
-                    with self._restoring(backup):
-                        client = self._wait()
-                        if identify(client).uid != backup.uid:
-                            raise BenchError("another board is on the port now")
-                        self.notes += restore(client, backup, self.reboot, held=True)[1]
+                    self.notes += self._restore(backup, None)[1]
+                elif not self._looked_for_backup and self.line.backups is None and pending_uids():
+                    self.notes.append(BACKUP_WAITS)
             finally:
                 self._hang_up()
         return self.notes
 
-    @contextmanager
-    def _restoring(self, backup: Backup) -> Iterator[None]:
-        """Nothing interrupts a restore, and whatever goes wrong in it ends in the same warning."""
+    def _restore(self, backup: Backup, found: Client | None) -> tuple[Client, list[str]]:
+        """Nothing interrupts it, and whatever goes wrong in it ends in the same warning.
+
+        `found` is the link to a board that an earlier run left, and None for one that this run has held.
+        """
         on_poll, self.on_poll = self.on_poll, lambda: None
-        if self.client:
-            self.client.on_poll = self.on_poll
+        if found:
+            found.on_poll = self.on_poll
+
+        def attempt(client: Client) -> tuple[Client, list[str]]:
+            if (identity := identify(client)).uid != backup.uid:
+                raise BenchError("another board is on the port now")
+            noted = found and Backup.pending(identity, self.line.backups)  # an attempt adds to its notes
+            return restore(client, noted or backup, self.reboot, held=found is None)
+
         try:
             with uninterrupted():
-                yield
+                with suppress(LinkLost):  # one more try, if the link comes back
+                    return attempt(found or self._wait())
+                return attempt(self._wait())
         except Exception as error:
             cause = (str(error) or type(error).__name__).partition(". ")[0].rstrip(".")
             raise BenchError(
@@ -216,12 +228,12 @@ class SerialTarget(Target):
             line.sleep(self._reset_by_s - line.now_s())
         try:
             client = wait_for_board(
-                line, self._open, self._bench.board, self.address.place, expected=self.expected, since_s=since_s
+                line, self._open, self._bench.board, self.address.place, expected=self._expected, since_s=since_s
             )
         except BaseException:
             self._hang_up()
             raise
-        self.expected = True
+        self._expected = True
         return client
 
     def _open(self) -> tuple[ports.Port, Client]:

@@ -26,6 +26,8 @@ SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 15, "flight.wind_s": 15, 
 SHORT_TOML = "[flight]\n" + "".join(f"{key.removeprefix('flight.')} = {value}\n" for key, value in SHORT.items())
 # A shared CI machine can stall for longer than a bench may. These tests are about the serial path, not about the host.
 PATIENT_TOML = "[timing]\nmax_gap_s = 5\nmax_rms_gap_s = 5\nmin_actuator_rate_hz = 10\n"
+# The emulator's waits are at their full length on the simulated clock, and short in real time.
+HASTY, HASTY_TOML = "--delays=0.02", "[board]\nbootloader_s = 0.1\n"
 
 
 def short_bench(**changes):

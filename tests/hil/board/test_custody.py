@@ -1,51 +1,33 @@
-"""The real SerialTarget on an in-memory board, so that it can be cut off at any moment without waiting."""
+"""A board comes back as its owner left it, however a run ends."""
 
+import gc
 import json
+import os
 import random
+import shutil
+import traceback
 from contextlib import closing, suppress
 
 import pytest
+from boards import BRIEF, HOP, SETUP, Board, Killed, run_on
 from support import fly, short_bench
 
-from hil.board.backup import pending_uids
-from hil.emulator.hardware import Habits
-from hil.emulator.simulated import SimulatedBoard
+from hil.board import custody
+from hil.board.backup import Backup, pending_uids
 from hil.errors import BenchError, InputError
+from hil.flight.batch import fly_on
+from hil.flight.cards import Card
 from hil.host.state import state_folder
+from hil.mavlink import parameters
 from hil.px4.identity import EMULATOR_MARKS
+from hil.px4.parameter_file import read_parameter_file
 from hil.reference import device as reference
 from hil.reference.defaults import DEFAULTS
 from hil.targets import serial
 from hil.targets.address import Address
 from hil.targets.prepared import PreparedTarget
-from hil.targets.rescue import restore_board
 
-BRIEF = short_bench(flight__settle_s=1, flight__calm_before_s=1)
-
-
-class Killed(BaseException):
-    pass
-
-
-class Board(SimulatedBoard):
-    def __init__(self, seed=0, **habits):
-        super().__init__(Habits(**habits), seed)
-        self.address, self.storage, self.kill_at_s = Address("serial", self.place), self.memory.storage, 1e9
-
-    @property
-    def device(self):
-        return self.hardware.firmware.device
-
-    def power_cycle(self):
-        self.hardware.reset(self.now_s())
-
-    def step(self, data):
-        if self.now_s() > self.kill_at_s:
-            raise Killed  # and again for any clean-up, which SIGKILL would not have run
-        return super().step(data)
-
-    def target(self, bench=BRIEF, **options):
-        return serial.SerialTarget(self.address, bench, line=self, **options)
+REPAIRS = {"MC_ROLLRATE_P": 0.21, "CAL_ACC0_XOFF": 0.5, "SENS_BOARD_ROT": 4, "MC_ROLL_P": 5.5}
 
 
 @pytest.fixture
@@ -60,31 +42,170 @@ def physical(monkeypatch, board):
     return board
 
 
-def killed_run(board, after_s):
-    board.kill_at_s = board.now_s() + after_s
+def killed_run(board, card=HOP):
+    """Killed as the card ends."""
+
+    def cut_off(flight):
+        card.fly(flight)
+        board.kill_after(0)
+
     with suppress(Killed):
-        fly(bench=BRIEF, target=board.target(), parameters={"MC_ROLL_P": 7})
-    board.kill_at_s = 1e9
+        fly(Card("cut-off", cut_off, {}, 1), bench=BRIEF, target=board.target(), parameters={"MC_ROLL_P": 7})
+    board.on_step = lambda: None
 
 
-def test_a_run_gives_the_board_back_as_it_was(board):
-    assert fly(bench=short_bench(), target=board.target(), parameters={"MC_ROLL_P": 7}).reasons == []
+def left_in_hitl(board):
+    killed_run(board, Card("stay", lambda flight: None, {}, 1))
+
+
+def flights(board, baselines):
+    """Returns the spans of time that went on reboots and the restore."""
+    target, spans_s = board.target(), []
+
+    def timed(method):
+        def call(*arguments):
+            start_s, result = board.now_s(), method(*arguments)
+            spans_s.append((start_s, board.now_s()))
+            return result
+
+        return call
+
+    target.reboot, target.close = timed(target.reboot), timed(target.close)
+    with closing(PreparedTarget(target, BRIEF, from_options={"MC_ROLL_P": 7})) as prepared:
+        for baseline in baselines:
+            flight = fly_on(prepared, Card("hop", HOP.fly, {"torque_estimate_error": 1}, 1, baseline))
+            assert (flight.ending, flight.log) == ("landed", "hop.ulg")
+    return [*spans_s[: len(baselines)], spans_s[-1]]
+
+
+def after_a_kill(board, rng):
+    """What may come next: the plant disarms, the power is cut, a restore is killed too, and the owner retunes."""
+    board.on_step, expected = lambda: None, dict(DEFAULTS)
+    if board.hardware.firmware and rng.random() < 0.5:
+        board.device.pilot.stop()
+    board.sleep(rng.choice([0, 0.3, 3]))
+    if rng.random() < 0.3:
+        board.power_cycle()
+    if rng.random() < 0.3:
+        board.kill_after(rng.uniform(0, 12))
+        with suppress(Killed):
+            board.restore()
+        board.on_step = lambda: None
+    if rng.random() < 0.5:
+        board.sleep(1)  # any reset that was on its way has come
+        board.owner_sets(**REPAIRS)
+        expected |= REPAIRS
+    board.restore()
+    assert board.storage.parameters == board.device.parameters.values == expected
+    assert (board.device.pilot.armed, board.hardware.held, pending_uids()) == (False, False, [])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize(("baud", "baselines"), [(None, [True, False]), (921600, [False])], ids=["usb", "uart"])
+def test_200_seeded_kills_leave_every_parameter_as_the_owner_had_it(tmp_path, monkeypatch, baud, baselines):
+    """A hundred on each line. Each is a fork that never returns to the run, so that no clean-up helps it."""
+    habits = {"loss": 0.02, "baud": baud, "start_up_s": 0.5, "log_scan_s": 0.5}
+    rng, whole = random.Random(baud or 0), Board(**habits)
+    spans_s = flights(whole, baselines)
+    assert (whole.storage.parameters, pending_uids(), len(whole.storage.logs)) == (DEFAULTS, [], len(baselines))
+    moments_s = [rng.uniform(0, whole.now_s()) for _ in range(50)]
+    moments_s = sorted(moments_s + [rng.uniform(*rng.choice([*spans_s, spans_s[-1]])) for _ in range(50)])
+    board, outcomes = Board(**habits), []
+    monkeypatch.setattr(os, "fsync", lambda fd: None)
+
+    def kill_a_copy():
+        while len(outcomes) < 100 and board.now_s() >= moments_s[len(outcomes)] - 0.02:
+            if (child := os.fork()) == 0:
+                try:
+                    gc.disable()
+                    copy = shutil.copytree(tmp_path / "state", tmp_path / f"kill-{len(outcomes)}")
+                    os.environ["XDG_STATE_HOME"] = str(copy)
+                    after_a_kill(board, random.Random(f"{baud} {len(outcomes)}"))
+                    os._exit(0)
+                except BaseException:
+                    os.write(2, f"Killed at {moments_s[len(outcomes)]} s: {traceback.format_exc()}".encode())
+                    os._exit(1)
+            outcomes.append(os.waitpid(child, 0)[1])
+
+    board.on_step = kill_a_copy
+    flights(board, baselines)
+    assert outcomes == [0] * 100
+
+
+def test_an_owners_repairs_survive_and_what_is_overwritten_is_saved_even_on_a_usage_error(board, tmp_path):
+    left_in_hitl(board)
+    board.owner_sets(SYS_HITL=0, COM_FLIGHT_UUID=50, LND_FLIGHT_T_LO=9, **REPAIRS)
+    board.power_cycle()
+    board.parked = True
+    error = run_on(board, tmp_path / "run", assignments=["NO_SUCH_ONE=1"])
+    assert board.storage.parameters == DEFAULTS | REPAIRS | {"COM_FLIGHT_UUID": 50, "LND_FLIGHT_T_LO": 9}
+    (copy,) = state_folder("backups").glob("*.params")
+    assert all(words in error for words in ("NO_SUCH_ONE", "so kept: ", "SENS_BOARD_ROT", str(copy)))
+    assert read_parameter_file(copy).items() >= {"EKF2_AID_MASK": 24, "GPS_1_CONFIG": 0}.items()
+
+
+def test_a_simulated_sensors_calibration_is_px4s_doing_and_a_real_ones_the_owners(board):
+    slots = {"CAL_ACC0_ID": 5, "CAL_GYRO0_ID": 6}
+    board.storage.parameters |= slots
+    board.power_cycle()
+    left_in_hitl(board)
+    board.owner_sets(CAL_GYRO0_ID=1310988, CAL_GYRO0_XOFF=0.1, CAL_ACC0_XOFF=0.5)
+    board.restore()
+    assert board.storage.parameters == DEFAULTS | slots | {"CAL_ACC0_XOFF": 0.5}
+
+
+@pytest.mark.parametrize(
+    "error", [TypeError(), OSError(28, "No space left"), BenchError("It broke. Mend it.")], ids=repr
+)
+def test_any_error_in_a_restore_says_must_not_fly(board, monkeypatch, error):
+    def broken(*arguments):
+        raise error
+
+    with closing(PreparedTarget(board.target(), BRIEF)) as prepared:
+        prepared.start(seed=1)
+        monkeypatch.setattr(parameters, "read_all", broken)
+        for way_out in (prepared.close, board.restore):
+            with pytest.raises(BenchError, match=r"must not fly.*hil restore"):
+                way_out()
+    assert len(pending_uids()) == 1
+
+
+def test_a_full_disk_and_a_plant_that_ends_badly_do_not_stop_the_restore(board, monkeypatch):
+    def broken(*arguments):
+        raise OSError(28, "No space left")
+
+    with closing(PreparedTarget(board.target(), BRIEF)) as prepared:
+        prepared.start(seed=1).plant.close = broken
+        monkeypatch.setattr(custody, "write_atomically", broken)
+        board.parked = True
+    assert board.storage.parameters == DEFAULTS
+
+
+def test_a_later_restore_overwrites_nothing_that_it_cannot_save(board, monkeypatch):
+    left_in_hitl(board)
+    monkeypatch.setattr(custody, "_copy_path", lambda backup, held: backup.path / "nowhere")
+    with pytest.raises(BenchError, match="must not fly .Cannot save"):
+        board.restore()
+    assert board.storage.parameters["MC_ROLL_P"] == 7
+
+
+def test_a_first_release_backup_is_not_forced_on_a_board_that_its_owner_took_out_of_hitl(board):
+    board.parked = True
+    with closing(board.target()) as target:
+        identity = target.identify(target.connect(SETUP))
+    Backup.create(identity, DEFAULTS, "serial:auto").model_copy(update={"written": None}).save()
+    board.owner_sets(COM_RC_IN_MODE=4, GPS_1_CONFIG=0, **REPAIRS)
+    board.restore()
+    assert board.storage.parameters == DEFAULTS | REPAIRS
+
+
+def test_a_run_over_a_noisy_line_passes_and_gives_the_board_back_as_it_was(board):
+    assert fly(target=board.target(short_bench()), parameters={"MC_ROLL_P": 7}).reasons == []
     assert (board.storage.parameters, pending_uids(), len(board.storage.logs)) == (DEFAULTS, [], 1)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_killed_at_any_moment_it_is_restored(board, seed):
-    rng = random.Random(seed)
-    killed_run(board, (seed + rng.random()) * 3.2)  # the whole run takes about a minute
-    if rng.random() < 0.3:
-        board.power_cycle()
-    restore_board(board.address, BRIEF, board)
-    assert board.storage.parameters == board.device.parameters.values == DEFAULTS
-    assert (board.device.pilot.armed, pending_uids()) == (False, [])
-
-
 def test_the_next_run_does_not_take_our_values_for_the_owners(board):
-    killed_run(board, 35)
+    killed_run(board)
     assert (board.storage.parameters["MC_ROLL_P"], board.device.pilot.armed) == (7, True)
     with closing(PreparedTarget(board.target(), BRIEF)) as prepared:
         prepared.start(seed=1)
@@ -105,7 +226,7 @@ def test_a_backup_of_format_1_restores(board):
     (state_folder("backups") / "0000000000000001.json").write_text(
         json.dumps(backup | {"parameters": {"MC_ROLL_P": 5.0, "SYS_HAS_MAG": 0, "OLD_ONE": 1}})
     )
-    assert "OLD_ONE" in restore_board(board.address, BRIEF, board)[1][1]
+    assert "OLD_ONE" in board.restore()[1][1]
     assert board.storage.parameters == DEFAULTS | {"MC_ROLL_P": 5.0, "SYS_HAS_MAG": 0}
 
 
@@ -120,10 +241,8 @@ def test_a_physical_board_is_not_touched_until_the_propellers_are_off(physical):
     with pytest.raises(InputError, match="--props-off"):
         fly(target=physical.target())
     assert (physical.device.parameters.values, pending_uids()) == (DEFAULTS, [])
-    assert fly(bench=BRIEF, duty=30, target=physical.target(confirm_props_off=lambda warning: True)).ending == "landed"
-    assert (
-        fly(bench=BRIEF, duty=30, target=physical.target(BRIEF.changed({"board.props_off": True}))).ending == "landed"
-    )
+    assert fly(HOP, bench=BRIEF, target=physical.target(confirm_props_off=lambda warning: True)).ending == "landed"
+    assert fly(HOP, bench=BRIEF, target=physical.target(BRIEF.changed({"board.props_off": True}))).ending == "landed"
 
 
 def test_nothing_arms_unless_the_board_confirms_hitl(board, monkeypatch):
@@ -138,7 +257,7 @@ def test_nothing_arms_unless_the_board_confirms_hitl(board, monkeypatch):
 def test_a_board_armed_outside_hitl_is_left_alone(board):
     board.device.pilot.armed = True
     with pytest.raises(BenchError, match="motors are live"):
-        restore_board(board.address, BRIEF, board)
+        board.restore()
     assert board.device.pilot.armed
 
 

@@ -63,3 +63,24 @@ def test_addresses():
     for text in ("", "serial", "serial:", "serial:/dev/x:0", "udp:14550", "reference:x"):
         with pytest.raises(InputError):
             parse_address(text)
+
+
+def test_a_cube_orange_plus_is_found_and_ardupilots_bootloader_is_not_opened(plugged):
+    plugged.append(usb("/dev/ttyACM0", "CubeOrange+-BL", (0x2DAE, 0x1058)))
+    port = ports.find_port("auto")
+    with pytest.raises(ports.InBootloader):
+        ports.locate(port)
+    plugged[0] = usb("/dev/ttyACM0", "CubeOrange+", (0x2DAE, 0x1058))
+    assert (ports.locate(port), port.uart) == ("/dev/ttyACM0", False)
+
+
+def test_whatever_is_not_a_boards_own_usb_is_a_uart(plugged, tmp_path):
+    plugged.append(usb("/dev/ttyACM3", "USB Single Serial", (0x1A86, 0x55D3)))
+    (tmp_path / "ttyTHS1").touch()  # pyserial does not list these
+    assert [ports.find_port(place).uart for place in ("/dev/ttyACM3", str(tmp_path / "ttyTHS1"))] == [True, True]
+
+
+def test_a_device_that_vanishes_during_a_scan_is_an_absent_port(monkeypatch):
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: int(None, 16))
+    with pytest.raises(FileNotFoundError):
+        ports.locate(ports.Port("/dev/ttyACM0", "1-1"))

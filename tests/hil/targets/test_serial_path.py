@@ -9,8 +9,20 @@ import sys
 from contextlib import closing
 
 import pytest
+import support
 from pymavlink.dialects.v20 import common as mavlink
-from support import HIL, PATIENT_TOML, SHORT_TOML, emulator, eventually, hil, our_processes, read_record, started
+from support import (
+    HASTY,
+    HASTY_TOML,
+    HIL,
+    PATIENT_TOML,
+    SHORT_TOML,
+    eventually,
+    hil,
+    our_processes,
+    read_record,
+    started,
+)
 
 from hil.bench.description import Bench
 from hil.board.backup import pending_uids
@@ -23,9 +35,13 @@ from plant_server.link.server import Setup
 from plant_server.link.transports import Pty
 
 
+def emulator(folder, *arguments):
+    return support.emulator(folder, HASTY, *arguments)
+
+
 @pytest.fixture
 def words(tmp_path):
-    (tmp_path / "bench.toml").write_text(SHORT_TOML + PATIENT_TOML)
+    (tmp_path / "bench.toml").write_text(SHORT_TOML + PATIENT_TOML + HASTY_TOML)
     return ["run", "--bench", tmp_path / "bench.toml", "--duty=50", "--no-baseline", "--out", tmp_path / "run"]
 
 
@@ -72,15 +88,17 @@ def test_a_flight_over_a_noisy_line_is_measured_and_the_board_restored(tmp_path,
 
 
 def test_a_missing_and_a_silent_port_are_invalid(tmp_path):
+    (tmp_path / "bench.toml").write_text("[board]\nboot_timeout_s = 1\nbootloader_s = 0\n")
+    bench = f"--bench={tmp_path}/bench.toml"
     with closing(Pty()) as silent:
         for name, port, message in (("a", tmp_path / "none", "There is no port"), ("b", silent.path, "is silent")):
-            done = hil("run", f"--target=serial:{port}", "--out", tmp_path / name)
+            done = hil("run", bench, f"--target=serial:{port}", "--out", tmp_path / name)
             assert (done.returncode, done.stdout.count(message), read_record(tmp_path / name)["verdict"]) == (
                 3,
                 1,
                 "INVALID",
             )
-    assert hil("doctor", f"--target=serial:{tmp_path}/none").returncode == 3
+    assert hil("doctor", bench, f"--target=serial:{tmp_path}/none").returncode == 3
     assert our_processes() == {}
 
 
@@ -99,7 +117,7 @@ def test_a_stopped_run_restores_the_board(tmp_path, words, spectator, stop):
 
 @pytest.mark.parametrize("command", ["hil", "pytest"])
 def test_closing_the_terminal_restores_the_board(tmp_path, spectator, command):
-    (tmp_path / "bench.toml").write_text(SHORT_TOML + PATIENT_TOML)
+    (tmp_path / "bench.toml").write_text(SHORT_TOML + PATIENT_TOML + HASTY_TOML)
     with emulator(tmp_path / "board") as (_, target):
         options = [f"target={target}", "bench=bench.toml", "out=run", f"watch={spectator.getsockname()[1]}"]
         words = {
@@ -130,24 +148,10 @@ def test_after_sigkill_the_plant_disarms_and_leaves_and_restore_does_the_rest(tm
             client = port.connect(Setup(Bench().plant, (1.5, 0.0, 0.0), 0))
             assert (client.in_hitl, client.armed) == (True, False)
         assert read_record(tmp_path / "run")["verdict"] == "INVALID"
-        assert hil("restore", "--target", target).returncode == 0
+    with emulator(tmp_path / "board") as (_, target):  # after a power cut
+        assert "left the board changed" in hil("doctor", "--target", target, *words[1:3]).stdout
+        assert hil("restore", "--target", target, *words[1:3]).returncode == 0
     assert (stored(tmp_path), pending_uids()) == (DEFAULTS, [])
-
-
-def test_pulling_the_port_is_invalid_and_keeps_the_backup(tmp_path, words, spectator):
-    with (
-        emulator(tmp_path / "board") as (board, target),
-        started(*words, "--target", target, "--retries=2", f"--watch={spectator.getsockname()[1]}") as run,
-    ):
-        wait_until_airborne(spectator)
-        board.terminate()
-        assert run.wait(90) == 3
-        assert "hil restore" in run.stdout.read()
-    assert (len(pending_uids()), read_record(tmp_path / "run")["flights"][0]["attempts"]) == (1, [])
-    with emulator(tmp_path / "board") as (_, target):
-        assert "left the board changed" in hil("doctor", "--target", target).stdout
-        assert hil("restore", "--target", target).returncode == 0
-    assert stored(tmp_path) == DEFAULTS
 
 
 def test_a_reset_in_flight_fails(tmp_path, words, spectator):
@@ -163,9 +167,10 @@ def test_a_reset_in_flight_fails(tmp_path, words, spectator):
 
 
 def test_each_board_gets_a_worker(tmp_path):
+    brief = "[flight]\nsettle_s = 1\ncalm_before_s = 1\nwind_s = 15\ncalm_after_s = 1\n[observer]\nexpected = false\n"
     with emulator(tmp_path / "a") as (_, first), emulator(tmp_path / "b") as (_, second):
         ports = json.dumps([target.removeprefix("serial:") for target in (first, second)])
-        (tmp_path / "bench.toml").write_text(f"{SHORT_TOML}{PATIENT_TOML}[board]\nports = {ports}\n")
+        (tmp_path / "bench.toml").write_text(f"{brief}{PATIENT_TOML}{HASTY_TOML}ports = {ports}\n")
         hil("run", "--bench", tmp_path / "bench.toml", "--duty=30,50", "--no-baseline", "--out", tmp_path / "run")
     flights = read_record(tmp_path / "run")["flights"]
     assert ([flight["ending"] for flight in flights], len({flight["board"] for flight in flights})) == (
