@@ -1,60 +1,81 @@
-"""Fits the plant's guessed values to the paper's flights at 30 and 50% duty, and predicts the other duties."""
+"""Fits the plant's guessed values to the paper's flights at 30 and 60% duty. It reads no limit and no verdict."""
+
+from collections.abc import Mapping
 
 import click
 import numpy as np
 
 from benchmarks.common import Hover, print_table
 from hil.bench import paper
+from hil.bench.description import Bench
 from hil.flight.batch import Map, side_by_side
 from plant_server.patterns import Array
 from plant_server.uncertainty import PLAUSIBLE
 
-FITTED_DUTIES = (30, 50)
+FITTED_DUTIES = (30, 60)
+FLIGHT_RATE = {"sensors.imu_rate_hz": 800}
+SHORT = {"flight.calm_before_s": 14, "flight.wind_s": 30, "flight.calm_after_s": 8}  # enough for slopes
+FIRMWARE_INERTIA_KG_M2 = (0.03, 0.03, 0.06)
 START = {
-    "vehicle.rotor_drag_per_s": 0.1,
-    "vehicle.body_drag_area_m2": 0.035,
-    "vehicle.thrust_fluctuation": 0.05,
-    "vehicle.motor_lag_s": 0.03,
-    "tunnel.fan_lag_s": 0.5,
-    "tunnel.eddy_length_m": 0.16,
+    "white share": 0.5,  # of both of the IMU's floors
+    "inertia share": 0.65,  # of what the firmware's observer assumes
+    "vehicle.rotor_drag_per_s": 0.06,
+    "vehicle.body_drag_area_m2": 0.048,
+    "vehicle.thrust_fluctuation": 0.04,
+    "vehicle.motor_lag_s": 0.022,
+    "tunnel.fan_lag_s": 0.4,
+    "tunnel.eddy_length_m": 0.5,
 }
-PROBE = 0.2  # of a value's logarithm, for the slopes
+# From the quietest of the public vehicles to all of the floor, and from a bare 500 mm frame to the firmware's guess.
+RANGES = PLAUSIBLE | {"white share": (0.3, 1.0), "inertia share": (0.5, 1.0)}
+PROBE = 0.25  # of a value's logarithm, for the slopes
 PULL_TO_START = 0.1  # a factor of e in a value costs as much as 10% in one figure, so idle values stay put
 
 
-def misfit(parallel: Map, points: list[Array]) -> list[Array]:
+def bench_values(point: Array) -> dict[str, object]:
+    values, sensors = dict(zip(START, np.exp(point).tolist(), strict=True)), Bench().sensors
+    white, inertia = values.pop("white share"), values.pop("inertia share")
+    return values | {
+        "sensors.accel_noise_m_s2": white * sensors.accel_floor_m_s2,
+        "sensors.gyro_noise_rad_s": white * sensors.gyro_floor_rad_s,
+        "vehicle.inertia_kg_m2": [inertia * part for part in FIRMWARE_INERTIA_KG_M2],
+    }
+
+
+def misfit(parallel: Map, points: list[Array], plan: Mapping[str, float]) -> list[Array]:
     """For each point of log values, the logs of our eight figures over the paper's."""
-    benches = [dict(zip(START, np.exp(point).tolist(), strict=True)) for point in points]
     hovers = [
-        Hover(d, b, bench=bench, with_log=False) for bench in benches for d in FITTED_DUTIES for b in (False, True)
+        Hover(duty, baseline, bench={**bench_values(point), **FLIGHT_RATE, **plan}, with_log=False)
+        for point in points
+        for duty in FITTED_DUTIES
+        for baseline in (False, True)
     ]
     ratios = [m.value / m.paper for f in parallel(Hover.fly, hovers) for m in f.measurements.values() if m.paper]
     return list(np.log(ratios).reshape(len(points), -1))
 
 
 @click.command()
-@click.option("--rounds", default=3, show_default=True)
+@click.option("--rounds", default=2, show_default=True)
 def calibrate(rounds: int) -> None:
-    """Bounded Gauss-Newton on the logs, with slopes measured once and then updated by Broyden's rule."""
-    start = np.log(list(START.values()))
-    low, high = np.log([PLAUSIBLE[name] for name in START]).T
+    """Bounded Gauss-Newton on the logs. The slopes come from short hovers, and are then updated by Broyden's rule."""
+    from scipy.optimize import lsq_linear
+
+    start, pull = np.log(list(START.values())), PULL_TO_START * np.eye(len(START))
+    bounds = np.log([RANGES[name] for name in START]).T
     with side_by_side() as parallel:
-        residual, *probed = misfit(parallel, [start, *(start + PROBE * np.eye(len(START)))])
-        slopes, point = (np.array(probed) - residual).T / PROBE, start
-        tried = [(point, residual)]
-        for _ in range(rounds):
-            target = point
-            for _ in range(20000):  # projected gradient descent on the linear model
-                gradient = slopes.T @ (residual + slopes @ (target - point)) + PULL_TO_START**2 * (target - start)
-                target = np.clip(target - 0.2 * gradient, low, high)
-            step = target - point
-            if np.abs(step).max() < 0.02:
+        centre, *probed = misfit(parallel, [start, *(start + PROBE * np.eye(len(START)))], SHORT)
+        slopes, point, (residual,) = (np.array(probed) - centre).T / PROBE, start, misfit(parallel, [start], {})
+        print_table(["Slopes", *START], ([row, *values] for row, values in enumerate(slopes.tolist())))
+        for done in range(rounds + 1):
+            row = [*np.exp(point).tolist(), float(np.sqrt(np.mean(residual**2))), np.exp(residual).round(2)]
+            print_table([*START, "RMS log misfit", "Ratios"], [row])
+            wanted = np.concatenate([slopes @ point - residual, pull @ start])
+            step = lsq_linear(np.vstack([slopes, pull]), wanted, tuple(bounds)).x - point
+            if done == rounds or np.abs(step).max() < 0.02:
                 break
-            (new_residual,) = misfit(parallel, [target])
+            (new_residual,) = misfit(parallel, [point + step], {})
             slopes += np.outer(new_residual - residual - slopes @ step, step) / (step @ step)
-            point, residual = target, new_residual
-            tried.append((point, residual))
-    print_table([*START, "RMS log misfit"], ([*np.exp(p).tolist(), float(np.sqrt(np.mean(r**2)))] for p, r in tried))
+            point, residual = point + step, new_residual
 
 
 @click.command("paper")

@@ -37,7 +37,7 @@ class Hover:
     duty: float
     baseline: bool = False
     seed: int = 1
-    bench: Mapping[str, float] = field(default_factory=dict)
+    bench: Mapping[str, object] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     with_log: bool = True
 

@@ -27,22 +27,20 @@ class Vehicle(Section):
     """A quadrotor in X form."""
 
     mass_kg: float = Field(1.5, ge=0.02, le=50)
-    inertia_kg_m2: tuple[Inertia, Inertia, Inertia] = (0.03, 0.03, 0.06)
+    inertia_kg_m2: tuple[Inertia, Inertia, Inertia] = (0.0195, 0.0195, 0.039)
     arm_m: float = Field(0.25, ge=0.02, le=2)
     rotor_radius_m: float = Field(0.127, ge=0.01, le=1)
     max_thrust_n: float = Field(11.0, gt=0, le=1000)
     thrust_curve: float = Field(1.0, ge=0, le=1)  # as PX4's THR_MDL_FAC: 1 is quadratic in the command, 0 linear
     torque_per_thrust_m: float = Field(0.014, gt=0, le=0.2)
-    centre_of_mass_m: tuple[Offset, Offset] = (0.0, 0.0)  # forward and right of the rotors' centre
-    yaw_imbalance: float = Field(
-        0.0, ge=-0.9, le=0.9
-    )  # motors 1 and 2 react with 1 + half of this, 3 and 4 with 1 - half
-    motor_lag_s: float = Field(0.0217, ge=0.001, le=1)
-    thrust_fluctuation: float = Field(0.06, ge=0, le=0.2)
+    centre_of_mass_m: tuple[Offset, Offset] = (0.005, 0.002)  # forward and right of the rotors' centre
+    yaw_imbalance: float = Field(0.1, ge=-0.9, le=0.9)  # motors 1 and 2 react by this share more than 3 and 4
+    motor_lag_s: float = Field(0.022, ge=0.001, le=1)
+    thrust_fluctuation: float = Field(0.04, ge=0, le=0.2)
     thrust_fluctuation_time_s: float = Field(0.05, ge=0.004, le=1)
-    rotor_drag_per_s: float = Field(0.123, ge=0, le=2)
+    rotor_drag_per_s: float = Field(0.06, ge=0, le=2)
     inflow_damping_per_s: float = Field(0.5, ge=0, le=3)
-    body_drag_area_m2: float = Field(0.0314, ge=0, le=2)
+    body_drag_area_m2: float = Field(0.048, ge=0, le=2)
     flapping_n_m_s_m: float = Field(0.01, ge=0, le=1)
 
     @model_validator(mode="after")
@@ -90,10 +88,10 @@ class Tunnel(Section):
     fan_rows: int = Field(9, ge=1, le=100)
     centre_height_m: float = Field(1.5, ge=0.5, le=20)
     max_speed_m_s: float = Field(12.0, gt=0, le=60)
-    fan_lag_s: float = Field(0.3, ge=0.05, le=10)
+    fan_lag_s: float = Field(0.4, ge=0.05, le=10)
     hot_wire: tuple[HotWireRow, ...] = Field(PAPER_HOT_WIRE, min_length=1, max_length=101)
     hot_wire_x_m: float = Field(1.2, gt=0, le=20)
-    eddy_length_m: float = Field(0.24, ge=0.02, le=5)
+    eddy_length_m: float = Field(0.5, ge=0.02, le=5)
     shear_layer_growth: float = Field(0.19, ge=0.01, le=0.5)
     edge_turbulence: float = Field(0.17, ge=0, le=0.5)
     room_length_m: float = Field(5.0, ge=1, le=100)
@@ -125,14 +123,14 @@ class Sensors(Section):
     """
 
     imu_rate_hz: Annotated[float, Field(ge=250, le=2000)] | Literal["auto"] = "auto"  # auto leaves it to the target
-    accel_noise_m_s2: float = Field(0.008, ge=0.001, le=10)
-    accel_floor_m_s2: float = Field(0.0, ge=0, le=10)
-    accel_bias_m_s2: float = Field(0.005, ge=0, le=2)
-    accel_vibration_m_s2: AccelVibration | tuple[AccelVibration, AccelVibration] = 0.0
-    gyro_noise_rad_s: float = Field(0.00055, ge=0.0001, le=1)
-    gyro_floor_rad_s: float = Field(0.0, ge=0, le=1)
+    accel_noise_m_s2: float = Field(0.095, ge=0.001, le=10)
+    accel_floor_m_s2: float = Field(0.19, ge=0, le=10)
+    accel_bias_m_s2: float = Field(0.03, ge=0, le=2)
+    accel_vibration_m_s2: AccelVibration | tuple[AccelVibration, AccelVibration] = (1.1, 1.3)
+    gyro_noise_rad_s: float = Field(0.005, ge=0.0001, le=1)
+    gyro_floor_rad_s: float = Field(0.01, ge=0, le=1)
     gyro_bias_rad_s: float = Field(0.001, ge=0, le=0.2)
-    gyro_vibration_rad_s: GyroVibration | tuple[GyroVibration, GyroVibration] = 0.0
+    gyro_vibration_rad_s: GyroVibration | tuple[GyroVibration, GyroVibration] = (0.03, 0.018)
     baro_noise_pa: float = Field(2.0, ge=0.1, le=100)
     baro_bias_pa: float = Field(10.0, ge=0, le=1000)
     mag_noise_gauss: float = Field(0.003, ge=0.0001, le=0.5)

@@ -9,5 +9,5 @@ PLAUSIBLE = {
     "vehicle.flapping_n_m_s_m": (0.005, 0.02),
     "vehicle.thrust_fluctuation": (0.01, 0.06),
     "tunnel.fan_lag_s": (0.3, 2.0),
-    "tunnel.eddy_length_m": (0.04, 0.24),
+    "tunnel.eddy_length_m": (0.04, 0.72),
 }

@@ -57,6 +57,7 @@ class Attempt(Model):
 class FlightRecord(Model):
     name: str
     duty: int | float | None = None  # None for a flight card other than the standard hover
+    card: str | None = None  # "hover" or "axes" for the sweep's own, and otherwise a digest of the card
     baseline: bool = False
     seed: int = 0
     verdict: Verdict
@@ -73,6 +74,11 @@ class FlightRecord(Model):
     board: str | None = None  # its uid, where several boards share a run
     series: str | None = None  # file names beside run.json
     log: str | None = None
+
+    @property
+    def standard(self) -> bool:
+        """Whether it is one of the sweep's own flights. The first release's records tell only by the duty."""
+        return self.card == "axes" or self.duty is not None
 
 
 class Target(Model):
@@ -112,6 +118,7 @@ class Run(Model):
     reasons: list[str] = []
     warnings: list[str] = []
     not_covered: list[str] = []
+    easier: list[str] = []  # how the bench makes the trial easier than the standard one
     complete: bool = False  # the whole standard sweep was flown and judged, at limits no looser than the default
     ready_to_fly: bool = False
     not_ready: list[str] = []  # why not, each with what to do

@@ -1,5 +1,7 @@
 """Gusts, shear, the jet's edge and faults: `hil run --suite stress`. The limits assume the default vehicle."""
 
+import pytest
+
 from hil import Flight, Fly, faults, patterns
 
 ROTOR_REACH_M = 0.3  # from the vehicle's centre to a blade's tip
@@ -77,3 +79,33 @@ def test_weak_motor(fly: Fly) -> None:
 
     # It must stay within its own footprint, and the other three motors must keep their margin.
     fly(card, position_error_peak=ROTOR_REACH_M, motor_saturation=0.01).require()
+
+
+@pytest.mark.parametrize("fault", [faults.MocapYawJump(duration_s=1), faults.MocapAxes("end")], ids=["yaw", "axes"])
+def test_confused_mocap(fly: Fly, fault: faults.Fault) -> None:
+    """Symmetric markers are matched the wrong way round for a second, or a relay starts to swap north and east."""
+
+    def card(flight: Flight) -> None:
+        settle_in_wind(flight, 30)
+        with flight.measuring():
+            flight.inject(fault)
+            flight.wait(15)
+
+    # The sweep's own limit. A build that trusts such poses misses it, and that is worth knowing before the tunnel.
+    fly(card, position_error_peak=0.75).require()
+
+
+def test_second_take_off(fly: Fly) -> None:
+    """The ESO build keeps its observers' state on the ground. Here they last knew a load that is then taken off."""
+
+    def card(flight: Flight) -> None:
+        flight.take_off()
+        flight.inject(faults.Payload(0.3, duration_s=22))
+        flight.wait(15)
+        flight.land()
+        flight.take_off()
+        with flight.measuring():
+            flight.wait(20)  # through the moment when the observers are fed back again
+
+    # In calm air it must stay within its own footprint.
+    fly(card, position_error_peak=ROTOR_REACH_M).require()

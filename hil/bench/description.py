@@ -11,6 +11,7 @@ from plant_server.config import Duty, PlantConfig, Section
 from plant_server.rotation import Vector
 
 STANDARD_HOVER_S = 210.0
+AXES = ("north", "east", "down", "roll", "pitch", "yaw")  # forces in world axes, then torques in body axes
 TRANSIENT_SHARE = 1 / 3  # of a healthy standard hover's position error; docs/verdicts.md has the reasoning
 
 Positive = Annotated[float, Field(gt=0)]
@@ -51,6 +52,20 @@ class Limits(Section):
     estimator_error: Positive | ByDuty = 0.01
     improvement: Positive | ByDuty = 1.0
     baseline_estimate: Positive | ByDuty = 0.05
+    baseline_push_estimate: Positive = 0.125
+    north_estimate_error: Positive = 0.25
+    east_estimate_error: Positive = 0.25
+    down_estimate_error: Positive = 0.25
+    roll_estimate_error: Positive = 0.25
+    pitch_estimate_error: Positive = 0.25
+    yaw_estimate_error: Positive = 0.25
+    # Half of what PX4's stock PID alone leaves under the same pushes, by a linear model.
+    north_tracking_error: Positive = 0.245
+    east_tracking_error: Positive = 0.245
+    down_tracking_error: Positive = 0.0537
+    roll_tracking_error: Positive = 0.00845
+    pitch_tracking_error: Positive = 0.00845
+    yaw_tracking_error: Positive = 0.0432
 
     def at(self, duty: float, hover_s: float = STANDARD_HOVER_S) -> dict[str, float]:
         limits = {}
@@ -97,7 +112,7 @@ class Bench(PlantConfig):
             raise ValueError(f"flight.hover_point_m {problem}")
         return self
 
-    def changed(self, values: Mapping[str, float]) -> Self:
+    def changed(self, values: Mapping[str, object]) -> Self:
         """A checked copy, with other values for keys such as "vehicle.mass_kg"."""
         data = self.model_dump()
         for key, value in values.items():

@@ -9,15 +9,15 @@ from hil.cli import options
 @click.command("run")
 @options.target
 @options.bench
-@click.option("--duty", metavar="30,50", help="Fan duties (%). [default: 30,40,50,60,70]")
+@click.option("--duty", metavar="30,50", help="Fly only the hovers, at these fan duties (%). [default: 30,40,50,60,70]")
 @click.option("--no-baseline", is_flag=True, help="Leave out the flights with the observers off.")
-@click.option("--quick", is_flag=True, help="Hover 65 s at duties 30, 50 and 70, with no baseline.")
+@click.option("--quick", is_flag=True, help="Hover 65 s at duties 30, 50 and 70, fly axes, and no baseline.")
 @click.option(
     "--suite",
-    type=click.Choice(["hover", "stress", "all"]),
-    default="hover",
+    type=click.Choice(["sweep", "hover", "axes", "stress", "all"]),
+    default="sweep",
     show_default=True,
-    help="stress is gusts, shear and faults.",
+    help="The sweep is the hovers and axes, which pushes on each axis. stress is gusts, shear and faults.",
 )
 @options.params
 @options.assignments
@@ -47,6 +47,8 @@ def command(suite: str, jobs: int | None, out: Path | None, pytest_arguments: tu
     from hil.run.launch import choose_jobs, launch
     from hil.run.settings import make_settings
 
+    if suite == "axes" and given["duty"] is not None:
+        raise click.UsageError("--duty chooses hovers, and --suite axes has none. Leave one of them out.")
     settings = make_settings(**given)
     words = [f"--hil-set={text}" for text in given.pop("assignments")]
     for name, value in (given | {"out": out}).items():

@@ -37,9 +37,7 @@ def fly_on(prepared: PreparedTarget, card: Card) -> FlightRecord:
             raise KeyboardInterrupt
 
     with tempfile.TemporaryDirectory(prefix="hil-flight-") as folder:
-        return CardRunner(
-            prepared, card, Path(folder) if "torque_estimate_error" in card.limits else None, progress
-        ).fly()
+        return CardRunner(prepared, card, Path(folder) if card.needs_log else None, progress).fly()
 
 
 @contextmanager

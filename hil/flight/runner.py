@@ -10,13 +10,14 @@ from hil.errors import BenchError, ControllerDied, FirmwareError
 from hil.flight.cards import Card
 from hil.flight.handle import Flight
 from hil.flight.watchdog import Crash, Watchdog
-from hil.judging.flight import concluded, ended, measured, timed
+from hil.judging.flight import as_asked, concluded, ended, may_crash, measured, timed
 from hil.judging.health import examined
 from hil.mavlink import streams
 from hil.mavlink.client import Client
 from hil.measuring.evidence import Evidence
 from hil.measuring.measure import Measurer
 from hil.px4.arming import Refusal, force_disarm
+from hil.px4.rates import flown_rate_hz
 from hil.signals.signals import Signal
 from hil.signals.telemetry import from_telemetry
 from hil.targets.prepared import PreparedTarget
@@ -33,7 +34,12 @@ TUMBLE_S = 2.0  # before a baseline's crash its controller saturates, and the re
 def blank_record(card: Card) -> record.FlightRecord:
     duty = int(card.duty) if card.duty is not None and card.duty == int(card.duty) else card.duty
     return record.FlightRecord(
-        name=card.name, duty=duty, baseline=card.baseline, seed=card.seed, verdict=record.Verdict.INVALID
+        name=card.name,
+        duty=duty,
+        card=card.identity,
+        baseline=card.baseline,
+        seed=card.seed,
+        verdict=record.Verdict.INVALID,
     )
 
 
@@ -75,7 +81,10 @@ class CardRunner:
             client.plant.order(OpenRelay(prepared.watch_port, commands=False))
         prepared.target.mark_logs(client)
         watchdog = Watchdog(client)
-        flight, start_s = Flight(client, prepared.bench, prepared.release, watchdog), client.time_s
+        flight, start_s = (
+            Flight(client, prepared.bench, prepared.release, watchdog, lambda: prepared.target.mark_logs(client)),
+            client.time_s,
+        )
         client.on_poll = lambda: self._progress(flight.phase, min((client.time_s - start_s) / card.expected_s, 0.99))
         with ExitStack() as stack:
             packets = {message_id: stack.enter_context(client.listen(message_id)) for message_id in streams.RECORDED}
@@ -83,7 +92,10 @@ class CardRunner:
                 card.fly(flight)
                 flight.land()
             except FirmwareError as error:
-                self._end("crashed" if isinstance(error, Crash) else "firmware", str(error))
+                self._end(
+                    "crashed" if isinstance(error, Crash) else "firmware",
+                    str(error) + flight.schedule.last_push(client.time_s),
+                )
                 self._controller_died = isinstance(error, ControllerDied)
             except LinkLost as error:
                 if watchdog.sound_until_s and self._came_back_rebooted(watchdog):
@@ -140,7 +152,11 @@ class CardRunner:
         result = timed(self.record, truth, windows_s["armed"], client.plant.lateness_s, prepared.bench.timing)
         if result.ending != ending and self._controller_died:  # that may be its own fault, so it is never retried
             self.stop_reason = result.incidents[0]
-        if card.baseline and result.ending == "crashed":
+        result.timing["imu_rate_hz"] = flown_rate_hz(
+            prepared.bench.sensors, prepared.target.address.kind, prepared.parameters
+        )
+        tumble_s = TUMBLE_S if may_crash(result) else 0.0
+        if tumble_s:
             windows_s.pop("steady", None)
             if steady := flight.windows_s(end_s - TUMBLE_S).get("steady"):
                 windows_s["steady"] = steady
@@ -159,10 +175,13 @@ class CardRunner:
             windows_s,
             *from_telemetry(packets),
             log,
+            flight.schedule.pushes((0, min(windows_s.get("hover", (0, 0))[1], end_s - tumble_s))),
         )
         with np.errstate(all="ignore"):  # a diverging controller sends inf and NaN, which `covering` deals with
             measurer = Measurer(evidence)
-            result = self.record = measured(result, card.limits, measurer, died=self._controller_died)
+            result = self.record = measured(
+                as_asked(result, flight.schedule), card.limits, measurer, died=self._controller_died
+            )
             if self._folder:
                 result.series = f"{card.name}.npz"
                 (self._folder / result.series).write_bytes(pack_series(measurer.series()))

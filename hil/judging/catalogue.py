@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from hil.bench.description import AXES
 from hil.measuring.evidence import Absent
 from reports.record import Measurement, Verdict
 from reports.wording import figure
@@ -29,6 +30,7 @@ CATALOGUE = {
     "torque_estimate_error": Definition("", "torque estimate's relative error", "the torque observer"),
     "improvement": Definition("", "improvement over the baseline", FORCE_OBSERVER, bound="min"),
     "baseline_estimate": Definition("", "force estimate with the observers off, as a share of the true force,"),
+    "baseline_push_estimate": Definition("", "estimate with the observers off, as a share of the push,"),
     "body_rate_rms": Definition(
         "rad/s", "RMS body rate", "the rate and attitude loops and the torque observer, for oscillation"
     ),
@@ -43,7 +45,21 @@ CATALOGUE = {
     "free_memory": Definition("KiB", "free heap after landing", bound="min"),
     "instruction_rate": Definition("M/s", "count of instructions a second, which is not a board's load"),
 }
-ESTIMATES = ("force_estimate_error", "force_settling_time", "torque_estimate_error")
+for _index, _axis in enumerate(AXES):
+    _observer = f"the {'force' if _index < 3 else 'torque'} observer"
+    CATALOGUE[f"{_axis}_estimate_error"] = Definition(
+        "", f"{_axis} estimate's relative error under pushes", f"{_observer}'s {_axis} axis"
+    )
+    CATALOGUE[f"{_axis}_tracking_error"] = Definition(
+        "m" if _index < 3 else "rad",
+        f"mean {_axis} error under a push",
+        f"how {_observer}'s {_axis} estimate is applied",
+    )
+AXIS_ESTIMATES = tuple(f"{axis}_estimate_error" for axis in AXES)
+AXIS_TRACKING = tuple(f"{axis}_tracking_error" for axis in AXES)
+WIND_ESTIMATES = ("force_estimate_error", "force_settling_time", "torque_estimate_error")
+ESTIMATES = WIND_ESTIMATES + AXIS_ESTIMATES
+CONTROLS = ("baseline_estimate", "baseline_push_estimate")  # a baseline must show no estimate
 
 
 def judge(name: str, value: float | Absent, limit: float | None) -> Measurement:

@@ -2,6 +2,7 @@
 
 from hil.bench import paper
 from hil.bench.description import STANDARD_HOVER_S, Bench, FlightPlan, Timing
+from hil.px4.rates import RATE_LIMIT, flight_rate_hz, flown_rate_hz
 from reports.record import Run
 
 
@@ -14,6 +15,7 @@ def shortfalls(bench: Bench, run: Run, deselected: list[str]) -> list[str]:
     plan, standard, gaps = bench.flight, FlightPlan(), []
     judged = [flight for flight in run.flights if flight.ending != "bench"]
     flown = {flight.duty for flight in judged if not flight.baseline}
+    pushed = {flight.baseline for flight in judged if flight.card == "axes"}
     if missing := [float(duty) for duty in paper.DUTIES if duty not in flown]:
         gaps.append(f"The hover at {_listed(missing)}% duty.")
     if plan.wind_s < standard.wind_s or plan.hover_s < STANDARD_HOVER_S:
@@ -21,6 +23,18 @@ def shortfalls(bench: Bench, run: Run, deselected: list[str]) -> list[str]:
             f"The full hover: this one had {plan.wind_s:g} s of wind in {plan.hover_s:g} s, and not "
             f"{standard.wind_s:g} s in {STANDARD_HOVER_S:g} s."
         )
+    elif plan.calm_after_s < standard.calm_after_s:
+        gaps.append(f"The fans' stop: it is followed for {plan.calm_after_s:g} s, and not {standard.calm_after_s:g} s.")
+    elif plan.hover_s > STANDARD_HOVER_S:
+        gaps.append(
+            f"The standard hover: this one lasts {plan.hover_s:g} s and not {STANDARD_HOVER_S:g} s, which dilutes the "
+            "fans' start and stop in its mean errors."
+        )
+    _, y_m, z_m = plan.hover_point_m
+    if abs(y_m) > bench.tunnel.width_m / 4 or abs(z_m) > bench.tunnel.height_m / 4:
+        gaps.append("The full wind: flight.hover_point_m lies outside the middle half of the jet.")
+    if False not in pushed:
+        gaps.append("The axes flight, which pushes on all six axes; the wind moves only two. --duty leaves it out.")
     baselines = {flight.duty for flight in judged if flight.baseline}
     if not bench.observer.expected:
         gaps.append("Disturbance estimates: the bench file states that no observer is expected.")
@@ -28,12 +42,22 @@ def shortfalls(bench: Bench, run: Run, deselected: list[str]) -> list[str]:
         gaps.append("The baseline: the improvement over it, and its check that the estimates are read soundly.")
     elif missing := sorted(duty for duty in flown - baselines if duty is not None):
         gaps.append(f"The baseline at {_listed(missing)}% duty.")
-    if loose := _loosened(bench):
+    elif pushed == {False}:
+        gaps.append("The baseline of the axes flight.")
+    if loose := loosened(bench):
         gaps.append(f"The default limits: the bench file loosens {', '.join(loose)}.")
     if deselected:
         functions = sorted({name.partition("[")[0] for name in deselected})
         gaps.append(f"{len(deselected)} deselected tests, of {', '.join(functions)}.")
     return gaps
+
+
+def other_rate(bench: Bench, run: Run) -> list[str]:
+    """A serial line cannot do better, so this does not keep a run from being complete."""
+    flight_hz, flown_hz = flight_rate_hz(run.parameters), flown_rate_hz(bench.sensors, run.target.kind, run.parameters)
+    if flight_hz in (None, flown_hz):
+        return []
+    return [f"The rate loop at the {flight_hz:g} Hz that it flies at ({RATE_LIMIT}): here it ran at {flown_hz:g} Hz."]
 
 
 def overridden(run: Run) -> list[str]:
@@ -50,7 +74,7 @@ def extrapolated(bench: Bench) -> list[str]:
     return [f"The wind at {_listed(beyond)}% duty is extrapolated beyond the hot-wire table."] if beyond else []
 
 
-def _loosened(bench: Bench) -> list[str]:
+def loosened(bench: Bench) -> list[str]:
     names = set()
     for duty in paper.DUTIES:
         default = Bench().limits.at(duty)

@@ -1,7 +1,7 @@
 """What can be judged only across flights: the improvement over a baseline, and the negative control."""
 
 from hil.bench.description import Bench
-from hil.judging.catalogue import ESTIMATES, judge
+from hil.judging.catalogue import CONTROLS, ESTIMATES, judge
 from hil.judging.flight import concluded
 from hil.measuring.evidence import Absent
 from reports.record import FlightRecord, Measurement, Verdict
@@ -24,24 +24,26 @@ def improvement(observer: FlightRecord, baseline: FlightRecord, bench: Bench) ->
     return judge("improvement", without / with_observer, limit)
 
 
+def is_baseline_of(baseline: FlightRecord, flight: FlightRecord) -> bool:
+    alike = (baseline.duty, baseline.seed) == (flight.duty, flight.seed)
+    return alike and baseline.standard and flight.standard and baseline.baseline and not flight.baseline
+
+
+def failed_as_a_control(flight: FlightRecord) -> bool:
+    """Whether a baseline on a sound bench showed an estimate."""
+    controls = [m for name, m in flight.measurements.items() if name in CONTROLS and flight.ending != "bench"]
+    return any(m.value is not None and m.verdict is Verdict.INVALID for m in controls)
+
+
 def paired(flights: list[FlightRecord], bench: Bench) -> list[FlightRecord]:
     """Copies of the flights, each judged in the light of the others."""
     flights = [flight.model_copy(deep=True) for flight in flights]
-    baselines: dict[tuple[float | None, int], FlightRecord] = {
-        (flight.duty, flight.seed): flight for flight in flights if flight.baseline and flight.duty is not None
-    }
-    unsound = [
-        flight.name
-        for flight in baselines.values()
-        if flight.ending != "bench"
-        and (m := flight.measurements.get("baseline_estimate"))
-        and m.value
-        and m.verdict is Verdict.INVALID
-    ]
+    baselines = [flight for flight in flights if flight.baseline and flight.ending != "bench"]
+    unsound = [flight.name for flight in baselines if failed_as_a_control(flight)]
     for flight in flights:
         if flight.baseline or flight.ending == "bench":
             continue
-        if (baseline := baselines.get((flight.duty, flight.seed))) and baseline.ending != "bench":
+        if baseline := next((other for other in baselines if is_baseline_of(other, flight)), None):
             flight.measurements["improvement"] = improvement(flight, baseline, bench)
         for name in ESTIMATES if unsound else ():
             if (measurement := flight.measurements.get(name)) and measurement.verdict:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from hil.bench.description import Bench
 from hil.judging import coverage
+from hil.judging.ease import easements
 from hil.judging.pairing import paired
 from hil.judging.readiness import with_readiness
 from reports.record import FlightRecord, Run, Verdict, worst
@@ -27,7 +28,8 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
     """`facts` says what was tested. Until the run is finished, the record can never say PASS."""
     run, order = facts.model_copy(), {name: index for index, name in enumerate(account.planned)}
     flights = sorted(
-        account.flights.values(), key=lambda f: (f.duty is None, f.duty, order.get(f.name, len(order)), f.name)
+        account.flights.values(),
+        key=lambda f: (f.duty is None, not f.standard, f.duty or 0, order.get(f.name, len(order)), f.name),
     )
     run.flights = paired(flights, bench)
     troubles = list(dict.fromkeys(account.troubles))
@@ -53,5 +55,9 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
         ]
     )
     gaps = coverage.shortfalls(bench, run, account.deselected)
-    run.complete, run.not_covered = finished and not gaps and not unflown, gaps + coverage.overridden(run)
+    run.complete, run.not_covered = (
+        finished and not gaps and not unflown,
+        gaps + coverage.other_rate(bench, run) + coverage.overridden(run),
+    )
+    run.easier = easements(bench)
     return with_readiness(run)

@@ -1,11 +1,16 @@
 """Whether the bench kept time well enough for a flight to be evidence."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.bench.description import Timing
-from hil.measuring.stalls import asked_for
 from hil.signals.signals import Window
 from plant_server.truth import Truth
+
+
+def _asked_for(truth: Truth) -> NDArray[np.bool_]:
+    """Frames that the test asked to lose are not the bench's fault, nor is the gap that ends just after such a loss."""
+    return np.convolve(truth.link_fault > 0, np.ones(4))[: len(truth.time_s)] > 0
 
 
 def judge_timing(
@@ -16,7 +21,7 @@ def judge_timing(
     if inside.sum() < 2:
         return {}, []
     step_s = np.diff(truth.time_s, prepend=0.0)
-    excused = asked_for(truth)
+    excused = _asked_for(truth)
     judged = inside & ~excused if (inside & ~excused).any() else None
     sensor_gap_s = float(truth.sensor_gap_s[inside].max())
     rms_gap_s = float(np.sqrt(np.average(truth.sensor_gap_s[inside] ** 2, weights=step_s[inside])))

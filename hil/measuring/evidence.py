@@ -8,6 +8,7 @@ from hil.px4.versions import Release
 from hil.signals.recovery import Gains
 from hil.signals.signals import NotTaken, Signal, Signals, Window
 from hil.signals.telemetry import Clock
+from plant_server.faults import Push
 from plant_server.truth import Truth
 from reports.record import Verdict
 
@@ -39,6 +40,7 @@ class Evidence:
     signals: Signals
     clock: Clock
     log: Path | str  # the file, or why there is none
+    pushes: tuple[tuple[Window, Push], ...] = ()  # as far as each lasted
 
     def window(self, name: str) -> Window:
         if name not in self.windows_s:

@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
+from hil.bench.description import AXES
+from hil.measuring.attitude import attitude_error_frd_rad
+from hil.measuring.axes import AxisMeasurer
 from hil.measuring.estimates import Estimates, NoEstimate, attempt
 from hil.measuring.evidence import Absent, Evidence
 from hil.signals.signals import NotTaken, Signal, attitude_error_rad, distance
@@ -20,7 +24,10 @@ class Measurer:
         position = Signal(truth.time_s, truth.position_ned_m)
         self.evidence, self._estimates = evidence, Estimates(evidence)
         self._position_error_m = distance(position, evidence.setpoint_ned_m)
-        self._attitude_error_rad = attitude_error_rad(Signal(truth.time_s, truth.attitude), signals.attitude_setpoint)
+        turned = attitude_error_frd_rad(evidence)
+        self._attitude_error_rad = Signal(turned.time_s, np.linalg.norm(turned.values, axis=1, keepdims=True))
+        self._errors = (Signal(truth.time_s, truth.position_ned_m - evidence.setpoint_ned_m.at(truth.time_s)), turned)
+        axes = AxisMeasurer(evidence, self._estimates, self._errors)
         rate2 = Signal(truth.time_s, np.sum(truth.rate_frd_rad_s**2, axis=1, keepdims=True))
         commands = truth.motor_commands
         at_a_stop = ((commands < MOTOR_STOPS[0]) | (commands > MOTOR_STOPS[1])).any(axis=1, keepdims=True)
@@ -50,6 +57,9 @@ class Measurer:
             ),
             "force_shadow_gap": self._estimates.force_shadow_gap,
             "torque_shadow_gap": self._estimates.torque_shadow_gap,
+            "baseline_push_estimate": axes.estimate_share,
+            **{f"{name}_estimate_error": partial(axes.estimate_error, axis) for axis, name in enumerate(AXES)},
+            **{f"{name}_tracking_error": partial(axes.tracking_error, axis) for axis, name in enumerate(AXES)},
         }
 
     def take(self, names: Iterable[str]) -> dict[str, float | Absent]:
@@ -73,8 +83,13 @@ class Measurer:
             "torque_true_frd_n_m": estimates.true_torque_n_m.at(time_s),
         }
         optional: dict[str, Callable[[], Signal]] = {"force_estimate_ne_n": lambda: estimates.force_n}
-        if not evidence.baseline:
+        if evidence.pushes:
+            series["position_error_ned_m"], series["attitude_error_frd_rad"] = (e.at(time_s) for e in self._errors)
+            optional["force_true_down_n"] = lambda: estimates.felt_vertical_n.within(evidence.window("airborne"))
+            optional["force_estimate_down_n"] = lambda: estimates.vertical_n
+        if evidence.pushes or not evidence.baseline:
             optional["torque_estimate_frd_n_m"] = lambda: estimates.torque_n_m
+        if not (evidence.baseline or evidence.pushes):
             optional["force_shadow_ne_n"] = lambda: estimates.shadow_n_and_n_m[0]
             optional["torque_shadow_frd_n_m"] = lambda: estimates.shadow_n_and_n_m[1]
         for name, signal in optional.items():

@@ -64,9 +64,11 @@ class PositionLoop:
         # As in PX4, what the thrust vector does not deliver is fed back to the integrator.
         shortfall = 2 / max(p, 0.01) * (1 - kept * lift)
         sum_d = clamp(sum_d + z_vel_i * ed * dt_s, GRAVITY_M_S2)
-        self._integral = (sum_n + i * (en - shortfall * an) * dt_s, sum_e + i * (ee - shortfall * ae) * dt_s, sum_d)
         learnt = self._hover_thrust * (1 - ad / GRAVITY_M_S2 * dt_s / HOVER_THRUST_TIME_CONSTANT_S)
-        self._hover_thrust = min(max(learnt, THRUST_RANGE[0]), THRUST_RANGE[1])
+        learnt = min(max(learnt, THRUST_RANGE[0]), THRUST_RANGE[1])
+        sum_d += (GRAVITY_M_S2 - ad) * (1 - self._hover_thrust / learnt)  # learning must not jolt the thrust
+        self._hover_thrust = learnt
+        self._integral = (sum_n + i * (en - shortfall * an) * dt_s, sum_e + i * (ee - shortfall * ae) * dt_s, sum_d)
 
         if self.observer:
             zn, ze, zd = rotate(state.attitude, (0.0, 0.0, 1.0))

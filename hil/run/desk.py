@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from hil.judging.flight import tightened
 from hil.run.coordinator import Coordinator
 from hil.run.keeper import Claim, Keeper
 from hil.run.ledger import Ledger
@@ -91,6 +92,10 @@ class Desk(Keeper):
 
     def flown(self, flight: FlightRecord, stop_reason: str | None, /) -> None:
         self._coordinator.enter(flight.model_copy(deep=True), stop_reason)
+
+    def tighten(self, name: str, limits: dict[str, float], /) -> None:
+        with self._ledger() as ledger:
+            ledger.account.flights[name] = tightened(ledger.account.flights[name], limits)
 
     def refuse(self, message: str, /) -> None:
         self._coordinator.refuse(message)

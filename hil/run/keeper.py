@@ -45,6 +45,9 @@ class Keeper(Protocol):
 
     def flown(self, flight: FlightRecord, stop_reason: str | None, /) -> None: ...
 
+    def tighten(self, name: str, limits: dict[str, float], /) -> None:
+        """Another test's limits on a flight that has been flown."""
+
     def refuse(self, message: str, /) -> None:
         """An option or a file turned out to be unusable."""
 

@@ -16,8 +16,10 @@ from hil.run.settings import Settings
 from hil.run.terminal import forgiving_console
 from reports.run.console import print_run
 
-SUITES = {"hover": ["test_flight.test_hover"], "stress": ["test_flight.test_stress"]}
-SUITES["all"] = SUITES["hover"] + SUITES["stress"]
+SUITES = {name: [f"test_flight.test_{name}"] for name in ("hover", "axes", "stress")}
+SUITES["sweep"] = SUITES["hover"] + SUITES["axes"]
+SUITES["all"] = SUITES["sweep"] + SUITES["stress"]
+ISOLATED = [f"--config-file={os.devnull}", f"--rootdir={Path(__file__).parents[2]}", "--noconftest"]
 
 
 class _Standalone:
@@ -33,6 +35,27 @@ class _Standalone:
         self.session.standalone, self.session.arguments = True, self._arguments
 
 
+class _Paths:
+    """Ends pytest as soon as it has read its arguments."""
+
+    found: Sequence[str] = ()
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_cmdline_main(self, config: pytest.Config) -> int:
+        self.found = config.option.file_or_dir
+        return 0
+
+
+def _names_tests(extra: Sequence[str]) -> bool:
+    """Only pytest's own parser can tell a test path from an option's value. An option may be the project's own."""
+    for setting in (ISOLATED, []) if extra else ():
+        paths = _Paths()
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            if pytest.main([*setting, *extra], plugins=[paths]) == 0:
+                return any(path in extra for path in paths.found)
+    return False
+
+
 def choose_jobs(settings: Settings, asked: int | None, suite: str) -> int:
     if settings.targets[0].kind == "serial":
         if asked and asked > len(settings.targets):
@@ -44,26 +67,24 @@ def choose_jobs(settings: Settings, asked: int | None, suite: str) -> int:
         if asked and asked > 1:
             raise InputError("--watch shows one flight at a time, so leave --jobs out.")
         return 1
-    flights = len(settings.bench.flight.duties) * (1 + settings.baseline) * settings.repeat if suite == "hover" else 6
+    cards = {"hover": len(settings.bench.flight.duties), "axes": int(settings.axes)}
+    cards["sweep"] = sum(cards.values())
+    flights = cards.get(suite, 6) * (1 + settings.baseline) * settings.repeat
     return asked or min(cores(), flights)
 
 
 def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) -> int:
     """Run pytest with the plugin's options and the user's `extra` arguments, and return the exit code."""
     arguments = [*options, "--capture=no", "--tb=short"]
-    own_tests = any(
-        not word.startswith("-") and before not in ("-k", "-m", "-p") and Path(word.partition("::")[0]).exists()
-        for before, word in zip(["", *extra], extra, strict=False)
-    )
-    if not own_tests:  # nothing in the current folder may change what the standard suite does
-        arguments += [f"--config-file={os.devnull}", f"--rootdir={Path(__file__).parents[2]}", "--noconftest"]
+    if not _names_tests(extra):  # nothing in the current folder may change what the standard suite does
+        arguments += ISOLATED
         arguments += ["-pno:cacheprovider", "--import-mode=importlib", "--pyargs", *SUITES[suite]]
     if any(word.startswith("--tx") for word in extra):
         arguments += ["--dist=loadgroup"]
     elif jobs > 1:
         arguments += [f"--numprocesses={jobs}", "--dist=loadgroup"]
 
-    standalone = _Standalone([*(["--suite", suite] if suite != "hover" else []), *(["--", *extra] if extra else [])])
+    standalone = _Standalone([*(["--suite", suite] if suite != "sweep" else []), *(["--", *extra] if extra else [])])
     chatter = io.StringIO()
     with contextlib.nullcontext() if extra else contextlib.redirect_stdout(chatter):
         code = pytest.main([*arguments, *extra], plugins=[standalone])

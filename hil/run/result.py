@@ -7,7 +7,8 @@ from hil.bench.description import Bench
 from hil.errors import BenchError
 from hil.flight.handle import Flight
 from hil.judging.catalogue import complaint
-from hil.judging.pairing import improvement
+from hil.judging.flight import may_crash
+from hil.judging.pairing import improvement, is_baseline_of
 from reports.record import FlightRecord, Measurement, Verdict
 from reports.storage import Series, unpack_series
 
@@ -48,7 +49,7 @@ class FlightResult:
         __tracebackhide__ = True
         record = self.record
         self._require_sound_bench()
-        if record.ending != "landed" and not (record.baseline and record.ending == "crashed"):
+        if record.ending != "landed" and not may_crash(record):
             raise LimitMissed(f"{record.name}: {' '.join(record.reasons)}")
         judged = {name: m for name, m in record.measurements.items() if m.limit is not None}
         if unknown := [name for name in names if name not in judged]:
@@ -56,6 +57,8 @@ class FlightResult:
         if not judged and record.verdict is not Verdict.PASS:
             raise CannotJudge(f"{record.name}: {' '.join(record.reasons)}")
         self._raise_unless_passed({name: judged[name] for name in names or judged})
+        if record.ending == "landed" and record.incidents:
+            raise CannotJudge(f"{record.name} is INVALID: {' '.join(record.incidents)}")
 
     def require_better_than(self, baseline: "FlightResult") -> None:
         """The `improvement` measurement."""
@@ -63,7 +66,15 @@ class FlightResult:
         baseline._require_sound_bench()
         if self.record.ending != "landed":
             self.require()
-        self._raise_unless_passed({"improvement": improvement(self.record, baseline.record, self._bench)})
+        ours, theirs = self.record, baseline.record
+        if ours.name == theirs.name:
+            raise ValueError(f"{ours.name} is compared with itself. Give the baseline a name or a card of its own.")
+        measurement = improvement(ours, theirs, self._bench)
+        if is_baseline_of(theirs, ours):
+            self._raise_unless_passed({"improvement": measurement})
+        elif measurement.verdict is not Verdict.PASS:  # the record pairs only the sweep's flights, so this is news
+            error = AssertionError if measurement.verdict is Verdict.FAIL else BenchError
+            raise error(f"{ours.name} against {theirs.name}: {complaint('improvement', measurement)}")
 
     def value(self, name: str) -> float:
         """For assertions of your own. It never returns a value from an unsound bench, or one that was not taken."""

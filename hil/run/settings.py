@@ -13,6 +13,7 @@ from hil.errors import InputError
 from hil.px4.firmware_file import Build, read_firmware_file
 from hil.px4.parameter_file import load_parameter_file, parse_assignment, refuse_other_autopilot
 from hil.px4.process import check_build
+from hil.px4.rates import LINE_RATE_HZ
 from hil.renode.boards import read_image
 from hil.signals.recovery import FEEDBACK_FROM_S, FORCE_SWITCH
 from hil.targets.address import Address, parse_address
@@ -28,6 +29,7 @@ class Settings(BaseModel):
     bench: Bench  # with --quick, --duty and --props-off worked in
     quick: bool = False
     baseline: bool = True
+    axes: bool = True  # --duty leaves that flight out
     from_file: dict[str, int | float] = {}
     file_notes: tuple[str, ...] = ()  # what the reader left out of that file
     from_options: dict[str, int | float] = {}
@@ -42,6 +44,7 @@ class Settings(BaseModel):
         """Flies this run again, from inside its folder."""
         words = ["hil", "run", "--bench", BENCH_COPY, "--seed", str(self.seed)]
         words += ["--target", str(self.targets[0])] if len(self.targets) == 1 else []
+        words += [] if self.axes else ["--duty", ",".join(f"{duty:g}" for duty in self.bench.flight.duties)]
         words += [] if self.baseline else ["--no-baseline"]
         words += ["--params", PARAMS_COPY] if self.from_file else []
         words += [word for name, value in self.from_options.items() for word in ("--set", f"{name}={value}")]
@@ -92,6 +95,10 @@ def make_settings(
     targets = tuple(dict.fromkeys(map(parse_address, texts)))
     if targets[0].kind == "sitl":
         check_build(Path(targets[0].place), lockstep=True)
+    if targets[0].kind in ("serial", "image") and description.sensors.imu_rate_hz not in ("auto", LINE_RATE_HZ):
+        raise InputError(
+            f"{bench}: a serial line carries sensors.imu_rate_hz = {LINE_RATE_HZ:g} only. Leave that key out."
+        )
     if targets[0].kind == "image":
         read_image(Path(targets[0].place))
     if firmware is not None and targets[0].kind != "serial":
@@ -104,6 +111,7 @@ def make_settings(
         bench=description.model_copy(update={"flight": plan, "board": board}),
         quick=quick,
         baseline=not (no_baseline or quick) and description.observer.expected,
+        axes=duty is None,
         from_file=from_file,
         file_notes=tuple(tuning.notes if tuning else ()),
         from_options=dict(map(parse_assignment, assignments)),

@@ -8,10 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hil.errors import BenchError, InputError
-from hil.flight.cards import Card, hover_name, standard_hover
+from hil.flight.cards import Card, card_name, hover_name, standard_axes, standard_hover
+from hil.flight.digest import digest
 from hil.flight.handle import Flight
 from hil.flight.runner import CardRunner, blank_record
-from hil.judging.flight import ended
+from hil.judging.flight import ended, limited
+from hil.judging.pairing import failed_as_a_control
 from hil.px4.configuration import finite
 from hil.px4.gains import check_observer_gains
 from hil.run.keeper import Keeper
@@ -75,32 +77,43 @@ class Worker:
             standard_hover(self.settings.bench, point[0], self.settings.seed, baseline=baseline, repeat=point[1])
         )
 
+    def axes(self, repeat: int, *, baseline: bool) -> FlightResult:
+        return self.fly(standard_axes(self.settings.bench, self.settings.seed, baseline=baseline, repeat=repeat))
+
     def fly_card(
-        self, card: Callable[[Flight], None], name: str, limits: dict[str, float], repeat: int, *, baseline: bool
+        self, fly: Callable[[Flight], None], name: str, limits: dict[str, float], repeat: int, *, baseline: bool
     ) -> FlightResult:
-        name = self.file_name(name)
-        if re.match(r"(hover|baseline)-\d", name):
-            raise ValueError(f"The name {name} belongs to the standard sweep. Choose another.")
-        name += ("-baseline" if baseline else "") + (f"-r{repeat + 1}" if repeat else "")
-        return self.fly(Card(name, card, limits, self.settings.seed + repeat, baseline))
+        """A name is shared only by the same card. Any other flies too, under that name and a number."""
+        stem, seed = self.file_name(name), self.settings.seed + repeat
+        if re.match(r"(hover|baseline)-\d", stem):
+            raise ValueError(f"The name {stem} belongs to the standard sweep. Choose another.")
+        identity, number = digest(fly, name, baseline, seed), 1 + bool(re.fullmatch(r"axes(-baseline)?(-r\d+)?", stem))
+        while True:
+            numbered = card_name(f"{stem}.{number}" if number > 1 else stem, baseline=baseline, repeat=repeat)
+            flight = self._flown(Card(numbered, fly, limits, seed, baseline, identity=identity))
+            if flight.card == identity and (limits.keys() <= flight.measurements.keys() or not flight.measurements):
+                self._keeper.tighten(flight.name, {name: float(limit) for name, limit in limits.items()})
+                return FlightResult(limited(flight, limits), self.settings.bench, self._keeper.read)
+            number += 1
 
     def fly(self, card: Card) -> FlightResult:
+        return FlightResult(self._flown(card), self.settings.bench, self._keeper.read)
+
+    def _flown(self, card: Card) -> record.FlightRecord:
         """Fly a card, unless some worker already has."""
         blank, deadline_s = blank_record(card), time.monotonic() + self.timeout_s(1)
         while True:
             answer, flight, reason = self._keeper.claim(blank)
             if flight:
-                break
+                return flight
             if answer == "yours":
-                flight = self._fly_claimed(card, blank)
-                break
+                return self._fly_claimed(card, blank)
             if answer == "stopped":
                 self.close()
                 raise CannotJudge(f"{card.name} was not flown. {reason}")
             if time.monotonic() > deadline_s:
                 raise BenchError(f"Another worker has been flying {card.name} for too long.")
             time.sleep(0.1)
-        return FlightResult(flight, self.settings.bench, self._keeper.read)
 
     def close(self) -> None:
         if self._prepared:
@@ -139,9 +152,8 @@ class Worker:
     @staticmethod
     def _worth_retrying(flight: record.FlightRecord) -> bool:
         """Only what the bench spoiled. A failed negative control would fail again, and must not be rolled away."""
-        control = flight.measurements.get("baseline_estimate")
-        unsound = flight.ending != "bench" and control is not None and control.value is not None
-        return flight.verdict is record.Verdict.INVALID and not unsound
+        cards_fault = flight.ending == "landed" and flight.incidents
+        return flight.verdict is record.Verdict.INVALID and not (cards_fault or failed_as_a_control(flight))
 
     def _attempt(self, card: Card) -> tuple[record.FlightRecord, str | None]:
         prepared = self._open_prepared()

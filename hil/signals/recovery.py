@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hil.px4.versions import Release
-from hil.signals.signals import NotTaken, Signal, Signals, Window
+from hil.signals.signals import NotTaken, Signal, Signals, Window, attitudes_at, thrust_along_body_up
 from plant_server.config import Vehicle
 from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
@@ -32,10 +32,10 @@ def _gain(parameters: Gains, name: str, default: float | None = None) -> float:
     return value
 
 
-def published_force_m_s2(signals: Signals, mass_kg: float) -> Signal | None:
+def published_force_m_s2(signals: Signals, mass_kg: float, axes: int = 2) -> Signal | None:
     for name, scale in ((FORCE_M_S2, 1.0), (FORCE_N, 1 / mass_kg)):
         if signal := signals.published.get(name):
-            return Signal(signal.time_s, signal.values[:, :2] * scale)
+            return Signal(signal.time_s, signal.values[:, :axes] * scale)
     return None
 
 
@@ -44,26 +44,54 @@ def recover_force_m_s2(signals: Signals, parameters: Gains, release: Release, ai
     p, i, d = (_gain(parameters, f"MPC_XY_VEL_{term}_ACC") for term in "PID")
     if p <= 0:
         raise NotTaken("MPC_XY_VEL_P_ACC is not positive")
-    window = (airborne[0] + BEFORE_FEEDBACK_S[0], airborne[1])
-    demand = signals.acceleration_setpoint_ned_m_s2
-    terms = [
-        demand.values,
-        signals.velocity_setpoint_ned_m_s.at(demand.time_s),
-        signals.velocity_ned_m_s.at(demand.time_s),
-    ]
-    signals.velocity_ned_m_s.covering(window, "the velocity estimate")
-    joined = Signal(demand.time_s, np.hstack(terms)).covering(window, "the position controller's setpoint")
-    time_s, acceleration, vertical = joined.time_s, joined.values[:, :2], joined.values[:, 2:3]
-    velocity = joined.values[:, 6:8]
-    error = joined.values[:, 3:5] - velocity
-
+    time_s, acceleration, velocity, error = _velocity_loop(signals, airborne)
+    vertical = acceleration[:, 2:]
     shortfall = acceleration * vertical / GRAVITY_M_S2
     if release.anti_windup == "when_short":
         shortfall = np.where(vertical > 0, shortfall, 0.0) * _gain(parameters, "MPC_ACC_DECOUPLE", 1)
     integral = Signal(time_s, error - 2 / p * shortfall).integral()
-    rest = Signal(time_s, p * error + i * integral - d * np.gradient(velocity, time_s, axis=0) - acceleration)
-    quiet = (window[0], min(airborne[0] + BEFORE_FEEDBACK_S[1], window[1]))
-    return Signal(time_s, rest.values - rest.covering(quiet, "the time before feedback starts").mean())
+    rest = p * error + i * integral - d * np.gradient(velocity, time_s, axis=0) - acceleration
+    return _from_zero(Signal(time_s, rest[:, :2]), airborne)
+
+
+def recover_vertical_m_s2(signals: Signals, parameters: Gains, airborne: Window) -> Signal:
+    """Down, in the units of the acceleration setpoint, and smoothed.
+
+    When PX4 learns a new hover thrust, it moves the integrator so that the thrust stays the same. The hover thrust in
+    use shows in the ratio of the thrust setpoint to the acceleration setpoint, and so those moves can be added up.
+    """
+    p, i, d = (_gain(parameters, f"MPC_Z_VEL_{term}_ACC", 0 if term == "D" else None) for term in "PID")
+    time_s, acceleration, velocity, error = (
+        part[..., 2:] if part.ndim > 1 else part for part in _velocity_loop(signals, airborne)
+    )
+    window = (time_s[0], time_s[-1])
+    thrust, setpoint = (s.covering(window, "the thrust setpoint") for s in (signals.thrust, signals.attitude_setpoint))
+    lift = -thrust_along_body_up(attitudes_at(setpoint, thrust.time_s), thrust.values[:, 0])[:, 2:]
+    wanted = Signal(time_s, GRAVITY_M_S2 - acceleration).smoothed().at(time_s)
+    log_hover = np.log(Signal(thrust.time_s, lift).smoothed().at(np.clip(time_s, *thrust.time_s[[0, -1]])) / wanted)
+    moves = np.cumsum(np.diff(log_hover, axis=0, prepend=log_hover[:1]) * wanted, axis=0)
+    rest = p * error + i * Signal(time_s, error).integral() - d * np.gradient(velocity, time_s, axis=0) - acceleration
+    return _from_zero(Signal(time_s, Signal(time_s, rest).smoothed().at(time_s) + moves), airborne)
+
+
+def _velocity_loop(signals: Signals, airborne: Window) -> tuple[Array, Array, Array, Array]:
+    """At the times of the acceleration setpoint: those times, that setpoint, the velocity and its error."""
+    window = (airborne[0] + BEFORE_FEEDBACK_S[0], airborne[1])
+    demand = signals.acceleration_setpoint_ned_m_s2
+    terms = [
+        demand.values,
+        *(s.at(demand.time_s) for s in (signals.velocity_setpoint_ned_m_s, signals.velocity_ned_m_s)),
+    ]
+    signals.velocity_ned_m_s.covering(window, "the velocity estimate")
+    joined = Signal(demand.time_s, np.hstack(terms)).covering(window, "the position controller's setpoint")
+    acceleration, wanted, velocity = np.split(joined.values, 3, axis=1)
+    return joined.time_s, acceleration, velocity, wanted - velocity
+
+
+def _from_zero(rest: Signal, airborne: Window) -> Signal:
+    """An integral's constant is unknown, so the time before the ESO build feeds back is taken as zero."""
+    quiet = (airborne[0] + BEFORE_FEEDBACK_S[0], min(airborne[0] + BEFORE_FEEDBACK_S[1], airborne[1]))
+    return Signal(rest.time_s, rest.values - rest.covering(quiet, "the time before feedback starts").mean())
 
 
 def recover_torque(signals: Signals, parameters: Gains) -> Signal:

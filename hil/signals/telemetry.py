@@ -21,7 +21,7 @@ LAYOUTS: dict[int, Any] = {
         ("acceleration", "<f4", 3),
     ],
     streams.ATTITUDE: [("time_ms", "<u4"), ("q", "<f4", 4), ("rate", "<f4", 3)],
-    streams.ATTITUDE_TARGET: [("time_ms", "<u4"), ("q", "<f4", 4)],
+    streams.ATTITUDE_TARGET: [("time_ms", "<u4"), ("q", "<f4", 4), ("rate", "<f4", 3), ("thrust", "<f4")],
     streams.DEBUG_VECT: [("time_us", "<u8"), ("vector", "<f4", 3), ("name", "S10")],
 }
 
@@ -71,6 +71,7 @@ def from_telemetry(packets: Mapping[int, list[wire.Packet]]) -> tuple[Signals, C
         velocity_setpoint_ned_m_s=signal(streams.POSITION_TARGET, "velocity"),
         acceleration_setpoint_ned_m_s2=signal(streams.POSITION_TARGET, "acceleration"),
         attitude_setpoint=signal(streams.ATTITUDE_TARGET, "q"),
+        thrust=signal(streams.ATTITUDE_TARGET, "thrust"),
         published=by_name(debug["name"], clock.to_plant(debug["time_us"] / 1e6), debug["vector"].astype(np.float64)),
     ), clock
 

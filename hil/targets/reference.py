@@ -16,21 +16,21 @@ from plant_server.world.world import STEP_S
 class MemoryLink:
     """Carries real MAVLink bytes between a plant and a Device, and is the Device's clock."""
 
-    def __init__(self, device: Device) -> None:
-        self.device = device
+    def __init__(self, device: Device, step_s: float = STEP_S) -> None:
+        self.device, self._step_s = device, step_s
         self._steps = 0
         self._actuators = b""
 
     def write_sensors(self, data: bytes) -> None:
         self._steps += 1
-        self._actuators = self.device.receive(data, self._steps * STEP_S)
+        self._actuators = self.device.receive(data, self._steps * self._step_s)
 
     def read_actuators(self, timeout_s: float) -> bytes:
         data, self._actuators = self._actuators, b""
         return data
 
     def exchange(self, data: bytes) -> bytes:
-        time_s = self._steps * STEP_S
+        time_s = self._steps * self._step_s
         self.device.receive(data, time_s)
         return self.device.transmit(time_s)
 
@@ -52,7 +52,8 @@ class ReferenceTarget(Target):
 
     def _boot(self) -> Client:
         self.disconnect()
-        client = self._attach(LockstepPlant(self._setup, MemoryLink(Device(self._storage))))
+        link = MemoryLink(Device(self._storage), self._setup.config.sensors.step_s)
+        client = self._attach(LockstepPlant(self._setup, link))
         if not client.greet(5.0):
             raise BenchError("The reference controller did not start.")
         return client

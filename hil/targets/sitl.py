@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 from hil.errors import BenchError
@@ -12,6 +13,7 @@ from hil.host.cores import one_core
 from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.process import Px4Process, check_build
+from hil.px4.rates import RATE_LIMIT, flown_rate_hz
 from hil.targets.address import Address
 from hil.targets.log_thinning import thin_log
 from hil.targets.target import LOG_CLOSING_S, Target
@@ -43,6 +45,13 @@ class SitlTarget(Target):
         super().disconnect()
         self._boot_resources.close()
         return self._boot()
+
+    def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
+        config = self._setup.config
+        rate_hz = flown_rate_hz(config.sensors, "sitl", parameters.read(client, [RATE_LIMIT]) | values)
+        sensors = config.sensors.model_copy(update={"imu_rate_hz": rate_hz})
+        self._setup = replace(self._setup, config=config.model_copy(update={"sensors": sensors}))
+        return super().restart_with(client, values)
 
     def disconnect(self) -> None:
         with self._flight, self._boot_resources:

@@ -12,7 +12,7 @@ from plant_server import faults
 from plant_server.config import PlantConfig
 from plant_server.link import wire
 from plant_server.patterns import Pattern
-from plant_server.rotation import Vector
+from plant_server.rotation import LEVEL, Quaternion, Vector
 from plant_server.truth import ROW_S
 from plant_server.world.world import STEP_S, World
 
@@ -46,7 +46,9 @@ class Send:
 
 @dataclass(frozen=True)
 class AllowLanding:
-    """From now on, a gentle touch of the floor is no crash."""
+    """From now on, a gentle touch of the floor is no crash. Withdrawn, it is one again after the next take-off."""
+
+    allowed: bool = True
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Status:
     actuator_age_s: float = 0.0
     link_age_s: float = 0.0
     armed: bool = False  # by the last actuator message
+    attitude: Quaternion = LEVEL
 
 
 class Server:
@@ -107,6 +110,7 @@ class Server:
             now_s - self._actuator_s,
             now_s - self._frame_s,
             self.armed,
+            world.vehicle.attitude,
         )
 
     def obey(self, order: Order) -> None:
@@ -119,7 +123,7 @@ class Server:
             case Hush():
                 self._hushed, self.streaming, self.armed, self._repeated = True, False, False, {}
             case AllowLanding():
-                self.world.landing_allowed = True
+                self.world.allow_landing(order.allowed)
             case Pattern():
                 self.world.fans.command(order)
             case faults.Fault():

@@ -45,6 +45,9 @@ class World:
         self._next_change_s = math.inf
         self._motor_shares: list[float] = []  # empty while all are healthy
 
+    def allow_landing(self, allowed: bool) -> None:
+        self.landing_allowed, self._has_flown = allowed, self._has_flown and allowed
+
     def schedule(self, fault: faults.Fault) -> None:
         start_s = self.time_s + fault.after_s
         self._faults.append((start_s, start_s + fault.duration_s, fault))

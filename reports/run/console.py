@@ -46,6 +46,8 @@ def print_run(run: Run, console: Console, folder: Path) -> None:
 
     for warning in run.warnings:
         say(f"Warning: {warning}", "yellow")
+    if run.easier:
+        say(f"This bench is easier than the standard one: {'; '.join(run.easier)}.", "yellow")
     for gap in run.not_covered:
         say(f"Not covered: {gap}", "dim")
     console.print(

@@ -1,14 +1,10 @@
 """Stalls that are too short to void a flight by themselves."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from hil.bench.description import Bench, Timing
+from hil.bench.description import Timing
 from hil.judging.timing import judge_timing
-from hil.measuring.estimates import Estimates, attempt
-from hil.signals.signals import Signal
 from plant_server.truth import WIDTH, Truth
 
 TIME_S = np.arange(1, 3000) * 0.02
@@ -28,17 +24,3 @@ def test_short_stalls_void_a_flight_when_they_come_often(period_s, sound):
     share = 0.02 / period_s
     assert figures["sensor_gap_rms_s"] == pytest.approx(np.sqrt(share * 0.045**2 + (1 - share) * 0.004**2), rel=0.03)
     assert ["stalled too often" in problem for problem in problems] == ([] if sound else [True])
-
-
-@pytest.mark.parametrize(
-    ("stalls_s", "strays_s", "expected"),
-    [([], [40], 35), ([39], [40], "INVALID"), ([30], [40], 35), ([39], [20, 40], 35), ([7], [8], 3)],
-)
-def test_an_estimate_that_strays_only_after_stalls_is_not_held_against_the_firmware(stalls_s, strays_s, expected):
-    windows_s = {"wind": (5, 55), "steady": (15, 55)}
-    estimates = Estimates(SimpleNamespace(bench=Bench(), truth=truth_with(stalls_s, 0.02), window=windows_s.get))
-    force_n = np.tile([2.0, 0], (len(TIME_S), 1))
-    force_n[np.searchsorted(TIME_S, strays_s), 0] = 2.3
-    estimates.force_n = Signal(TIME_S, force_n)
-    result = attempt(estimates.force_settling_s)
-    assert (result.verdict if expected == "INVALID" else round(result)) == expected

@@ -12,9 +12,10 @@ from hil.mavlink import streams
 from hil.measuring.estimates import Estimates
 from hil.measuring.evidence import Evidence
 from hil.px4.versions import release_of
-from hil.signals.signals import NO_VECTOR, NotTaken
+from hil.signals.signals import NO_VECTOR, NotTaken, Signal
 from hil.signals.telemetry import from_telemetry
 from plant_server.link import wire
+from plant_server.rotation import LEVEL
 from plant_server.truth import Truth
 
 
@@ -28,10 +29,13 @@ def replay(tmp_path):
             frames = wire.Splitter().feed(saved[f"frames_{message_id}"].tobytes())
             arrivals = zip(saved[f"arrival_s_{message_id}"], frames, strict=True)
             packets[message_id] = [(time_s, *frame) for time_s, frame in arrivals if keep(time_s)]
+        saved["attitude"] = np.tile(LEVEL, (len(saved["time_s"]), 1))  # not recorded: that IMU had next to no bias
         truth = Truth(**{field.name: saved.get(field.name) for field in dataclasses.fields(Truth)})
         (log := tmp_path / "flight.ulg").write_bytes(saved["log"].tobytes())
-        flown = (facts["parameters"] | gains, False, truth, NO_VECTOR, facts["windows_s"])
-        return Estimates(Evidence(Bench(), release_of((1, 13, 2)), *flown, *from_telemetry(packets), log))
+        flown = (facts["parameters"] | gains, name == "baseline", truth, NO_VECTOR, facts["windows_s"])
+        signals, clock = from_telemetry(packets)
+        signals.attitude = Signal(truth.time_s, truth.attitude)
+        return Estimates(Evidence(Bench(), release_of((1, 13, 2)), *flown, signals, clock, log))
 
     return estimates
 
@@ -39,7 +43,7 @@ def replay(tmp_path):
 def test_the_firmwares_estimates_match_the_plants_truth(replay):
     estimates = replay("observer")
     assert estimates.force_error() < 0.05
-    assert 1 < estimates.force_settling_s() < 5
+    assert 0.3 < estimates.force_settling_s() < 2
     assert estimates.torque_error() < 0.05
 
 

@@ -1,0 +1,50 @@
+"""How a bench makes the trial easier than the standard one. It may be right to: a user's vehicle is what it is."""
+
+import numpy as np
+
+from hil.bench import paper
+from hil.bench.description import Bench
+from hil.judging.coverage import loosened
+from plant_server.patterns import Array
+
+NOTICEABLE = 0.05  # a smaller change, as a share, is not worth a reader's attention
+# Less of each is easier, or more where a "+" leads.
+EASIER = {
+    "a quieter IMU": "sensors: accel_noise_m_s2 accel_floor_m_s2 accel_bias_m_s2 accel_vibration_m_s2 "
+    "gyro_noise_rad_s gyro_floor_rad_s gyro_bias_rad_s gyro_vibration_rad_s",
+    "better motion capture": "mocap: +rate_hz position_noise_m attitude_noise_rad latency_s latency_jitter_s",
+    "a vehicle that the wind moves less": "vehicle: +mass_kg rotor_drag_per_s body_drag_area_m2 flapping_n_m_s_m",
+    "a steadier vehicle": "vehicle: motor_lag_s thrust_fluctuation centre_of_mass_m yaw_imbalance",
+    "gentler fans": "tunnel: +fan_lag_s edge_turbulence eddy_length_m",
+    "a longer hover": "flight: +calm_before_s +wind_s +calm_after_s",
+    "more distance from the fans": "flight: +hover_point_m",
+}
+
+
+def easements(bench: Bench) -> list[str]:
+    """A phrase for each kind, with the keys that cause it."""
+    standard, found = Bench(), []
+    for phrase, text in EASIER.items():
+        section, *keys = text.replace(":", "").split()
+        eased = []
+        for key in keys:
+            ours, usual = (_size(getattr(getattr(b, section), key.lstrip("+"))) for b in (bench, standard))
+            if ours > usual * (1 + NOTICEABLE) if key.startswith("+") else ours < usual * (1 - NOTICEABLE):
+                eased.append(f"{section}.{key.lstrip('+')}")
+        found += [f"{phrase} ({', '.join(eased)})"] if eased else []
+    if (_wind(bench) < _wind(standard) * (1 - NOTICEABLE)).any():
+        found.append("weaker or smoother wind (tunnel.hot_wire)")
+    if bench.flight.calm_after_s < standard.flight.quick().calm_after_s:
+        found.append("little time after the fans stop (flight.calm_after_s)")
+    return found + ([f"looser limits ({', '.join(loose)})"] if (loose := loosened(bench)) else [])
+
+
+def _size(value: float | tuple[float, ...]) -> float:
+    return float(np.sqrt(np.mean(np.square(value))))
+
+
+def _wind(bench: Bench) -> Array:
+    duty, *columns = zip(
+        (0, 0, 0), *((r.duty, r.mean_m_s, r.variance_m2_s2) for r in bench.tunnel.hot_wire), strict=True
+    )
+    return np.array([np.interp(paper.DUTIES, duty, column) for column in columns])

@@ -1,0 +1,79 @@
+"""What keeps a run from being the whole standard sweep, and what makes a bench easier."""
+
+import pytest
+
+from hil.bench import paper
+from hil.bench.description import Bench
+from hil.judging.run import Account, judge_run
+from reports.record import FlightRecord, Measurement, Run, Target
+
+
+def judged(changes=None, *, without="", kind="sitl"):
+    passed = Measurement(value=0.01, unit="", limit=1, verdict="PASS")
+    flights = [
+        FlightRecord(
+            name=f"{duty or 'axes'}{'-off' * off}",
+            duty=duty,
+            card="hover" if duty else "axes",
+            baseline=off,
+            verdict="PASS",
+            measurements={"position_error_mean": passed, "baseline_estimate": passed},
+        )
+        for duty in (*paper.DUTIES, None)
+        for off in (False, True)
+    ]
+    facts = Run(verdict="INVALID", target=Target(kind=kind), parameters={"IMU_GYRO_RATEMAX": 800})
+    account = Account({flight.name: flight for flight in flights if flight.name != without})
+    return judge_run(facts, account, Bench().changed(changes or {}), finished=True)
+
+
+def test_the_whole_sweep_is_complete_and_no_easier():
+    run = judged()
+    assert (run.verdict, run.complete, run.not_covered, run.easier) == ("PASS", True, [], [])
+
+
+@pytest.mark.parametrize("without", ["axes", "axes-off"])
+def test_the_sweep_needs_both_axes_flights(without):
+    run = judged(without=without)
+    assert (run.complete, "axes flight" in run.not_covered[0]) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"flight.calm_before_s": 400}, "dilutes"),
+        ({"flight.wind_s": 400}, "dilutes"),
+        ({"flight.calm_before_s": 59, "flight.calm_after_s": 1}, "The fans' stop"),
+        ({"flight.hover_point_m": (1.5, 1.2, 0)}, "middle half of the jet"),
+        ({"limits.down_tracking_error": 1}, "loosens down_tracking_error"),
+    ],
+)
+def test_another_procedure_is_not_the_standard_sweep(changes, words):
+    run = judged(changes)
+    assert (run.complete, words in run.not_covered[0], bool(run.easier)) == (False, True, True)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sensors.accel_vibration_m_s2": 0},
+        {"mocap.latency_s": 0.015},
+        {"tunnel.fan_lag_s": 3},
+        {"vehicle.centre_of_mass_m": (0, 0)},
+        {"tunnel.hot_wire": [{"duty": 70, "mean_m_s": 4, "variance_m2_s2": 0.3}]},
+    ],
+    ids=str,
+)
+def test_an_easier_plant_is_named_and_may_still_be_the_users_own(changes):
+    run = judged(changes)
+    assert (run.complete, [next(iter(changes)) in phrase for phrase in run.easier]) == (True, [True])
+
+
+def test_a_harder_plant_is_not_called_easier():
+    assert judged({"sensors.accel_noise_m_s2": 0.4, "mocap.rate_hz": 20}).easier == []
+
+
+@pytest.mark.parametrize(("kind", "changes"), [("serial", {}), ("sitl", {"sensors.imu_rate_hz": 250})])
+def test_another_rate_than_the_flights_is_listed(kind, changes):
+    run = judged(changes, kind=kind)
+    assert (run.complete, "800 Hz" in run.not_covered[0], "250 Hz" in run.not_covered[0]) == (True, True, True)
