@@ -11,7 +11,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
@@ -25,7 +25,7 @@ from hil.bench.description import Bench
 from hil.emulator.hardware import Habits
 from hil.emulator.simulated import SimulatedBoard
 from hil.flight.batch import fly_on
-from hil.flight.cards import standard_hover
+from hil.flight.cards import standard_axes, standard_hover
 from hil.flight.runner import CardRunner
 from hil.mavlink import parameters
 from hil.reference.defaults import DEFAULTS
@@ -212,7 +212,8 @@ def overhead(baud: int) -> None:
     board.hardware.reset(0.0)
     board.sleep(10)
     cards = [standard_hover(bench, duty, 1, baseline=b) for duty in bench.flight.duties for b in (False, True)]
-    spent_s: Counter[str] = Counter()
+    cards += [standard_axes(bench, 1, baseline=baseline) for baseline in (False, True)]
+    spent_s: dict[str, float] = defaultdict(float)
     last_s = board.now_s()
 
     def progress(phase: str, share: float = 0.0) -> None:

@@ -184,7 +184,7 @@ def test_a_full_disk_and_a_plant_that_ends_badly_do_not_stop_the_restore(board, 
 def test_a_later_restore_overwrites_nothing_that_it_cannot_save(board, monkeypatch):
     left_in_hitl(board)
     monkeypatch.setattr(custody, "_copy_path", lambda backup, held: backup.path / "nowhere")
-    with pytest.raises(BenchError, match="must not fly .Cannot save"):
+    with pytest.raises(BenchError, match=r"must not fly \(Cannot save"):
         board.restore()
     assert board.storage.parameters["MC_ROLL_P"] == 7
 

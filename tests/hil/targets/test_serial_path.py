@@ -171,7 +171,7 @@ def test_each_board_gets_a_worker(tmp_path):
     with emulator(tmp_path / "a") as (_, first), emulator(tmp_path / "b") as (_, second):
         ports = json.dumps([target.removeprefix("serial:") for target in (first, second)])
         (tmp_path / "bench.toml").write_text(f"{brief}{PATIENT_TOML}{HASTY_TOML}ports = {ports}\n")
-        hil("run", "--bench", tmp_path / "bench.toml", "--duty=30,50", "--no-baseline", "--out", tmp_path / "run")
+        hil("run", "--bench", tmp_path / "bench.toml", "--duty=10,20", "--no-baseline", "--out", tmp_path / "run")
     flights = read_record(tmp_path / "run")["flights"]
     assert ([flight["ending"] for flight in flights], len({flight["board"] for flight in flights})) == (
         ["landed"] * 2,
