@@ -36,21 +36,22 @@ def list_logs(client: Client) -> list[Entry]:
 
 
 def download_new_log(
-    client: Client, before: list[Entry], file: BinaryIO, progress: Callable[[float], None]
+    client: Client, before: list[Entry], file: BinaryIO, progress: Callable[[float], None], expected: int = 1
 ) -> list[Entry]:
-    """Fetch the one log that was not there before, and return the whole list.
+    """Fetch the last of the logs that were not there before, and return the whole list.
 
     Ids follow directory order and can shift, so they do not tell.
     """
     try:
         known, entries = {entry[1:] for entry in before}, _list(client)
         new = [entry for entry in entries if entry[1:] not in known]
-        if len(new) != 1:
+        if len(new) != expected:
             found = f"{len(new)} new logs" if new else "no new log"
             raise BenchError(f"the controller lists {found}; check that it has an SD card with free space")
-        if not 0 < new[0].size_bytes <= MAX_LOG_BYTES:
-            raise BenchError(f"the new log has {new[0].size_bytes} bytes, and the limit is {MAX_LOG_BYTES >> 20} MB")
-        _Download(client, new[0], file).run(progress)
+        last = max(new, key=lambda entry: (entry.time_utc_s, entry.id))
+        if not 0 < last.size_bytes <= MAX_LOG_BYTES:
+            raise BenchError(f"the new log has {last.size_bytes} bytes, and the limit is {MAX_LOG_BYTES >> 20} MB")
+        _Download(client, last, file).run(progress)
     finally:
         _end(client)
     return entries

@@ -56,6 +56,7 @@ class SerialTarget(Target):
         self._backup: Backup | None = None
         self._expected = False  # whether a board is known to belong on this line, and is worth the whole wait
         self._reset_by_s, self._looked_for_backup = 0.0, False
+        self._take_offs = 0
         self._written: parameters.Parameters = {}
         self._logs_now: list[logs.Entry] | BenchError | None = None  # None once a flight may have added one
 
@@ -155,8 +156,11 @@ class SerialTarget(Target):
         super().confirm_simulation(client)
 
     def mark_logs(self, client: Client) -> None:
-        assert self._logs_now is not None
-        self._logs_before, self._logs_now = self._logs_now, None
+        """A second take-off is only counted, since a listing now would starve the estimator of sensor data."""
+        if self._logs_now is None:
+            self._take_offs += 1
+        else:
+            self._logs_before, self._logs_now, self._take_offs = self._logs_now, None, 1
 
     def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
         if isinstance(self._logs_before, BenchError):
@@ -166,7 +170,7 @@ class SerialTarget(Target):
         client.pause(closed_s - client.time_s)
         client.plant.order(Hush())  # with no sensor data there are no outputs either, and the log has the whole line
         with path.open("wb") as file:
-            self._logs_now = logs.download_new_log(client, self._logs_before, file, progress)
+            self._logs_now = logs.download_new_log(client, self._logs_before, file, progress, self._take_offs)
         self.spare_logs = self.spare_logs and client.time_s - closed_s < SLOW_LOG_S
 
     def explain(self, error: LinkLost) -> str:

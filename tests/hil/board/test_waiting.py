@@ -129,9 +129,15 @@ def test_pulling_the_port_is_invalid_is_not_retried_and_keeps_the_backup(tmp_pat
 
 def test_only_logs_that_a_limit_needs_come_over_a_slow_line(monkeypatch):
     monkeypatch.setattr("hil.targets.serial.SLOW_LOG_S", 1.0)
-    board, needy = Board(baud=921600), Card("needy", HOP.fly, {"torque_estimate_error": 1}, 1)
+
+    def twice(flight):
+        flight.take_off()
+        flight.land()
+        flight.take_off()
+
+    board, needy = Board(baud=921600), Card("needy", twice, {"torque_estimate_error": 1}, 1)
     with closing(PreparedTarget(board.target(), BRIEF)) as prepared, tempfile.TemporaryDirectory() as folder:
         logs = [CardRunner(prepared, card, Path(folder), lambda *_: None).fly().log for card in (HOP, HOP, needy)]
-        assert Path(folder, "needy.ulg").read_bytes() == board.storage.logs[2]
+        assert Path(folder, "needy.ulg").read_bytes() == board.storage.logs[3]
         board.parked = True
     assert logs == ["hop.ulg", None, "needy.ulg"]
