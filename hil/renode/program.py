@@ -57,8 +57,9 @@ def _examine(path: Path) -> Renode:
 
 
 def _environment(path: Path) -> dict[str, str]:
-    # .NET would listen for a debugger, and spend seconds on profiling itself.
-    environment = os.environ | {"DOTNET_EnableDiagnostics": "0", "DOTNET_TieredPGO": "0"}
+    # .NET would listen for a debugger, and spend seconds on profiling and remapping its own code.
+    settings = ("EnableDiagnostics", "TieredPGO", "EnableWriteXorExecute")
+    environment = os.environ | {f"DOTNET_{name}": "0" for name in settings}
     prefix = path.parent.parent
     if (prefix / "libexec/renode-cli").is_dir():  # conda's launcher works only in an activated environment
         environment |= {"CONDA_PREFIX": str(prefix), "DOTNET_ROOT": str(prefix / "lib/dotnet"), "DOTNET_LTTNG": "0"}

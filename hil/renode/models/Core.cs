@@ -18,8 +18,8 @@ namespace Antmicro.Renode.Peripherals.Hil
         public Action Ring;
     }
 
-    // Renode's Cortex-M at one instruction a cycle, with three additions: it skips NuttX's idle loop, which has no
-    // WFI; it faults on an address that the chip lacks; and it reaches our models without a search of the bus.
+    // Renode's Cortex-M at one instruction a cycle, with additions: it skips NuttX's idle loop, which has no WFI,
+    // faults on an address that the chip lacks, and takes short cuts to our models and round the NVIC.
     public class Core : CortexM
     {
         public Core(IMachine machine, NVIC nvic, uint megahertz) : base("cortex-m7", machine, nvic, numberOfMPURegions: 16)
@@ -56,6 +56,7 @@ namespace Antmicro.Renode.Peripherals.Hil
         {
             base.Reset();
             Fault = FaultAddress = 0;
+            basePriority = 0;
             lockedUp = idling = false;
         }
 
@@ -77,6 +78,7 @@ namespace Antmicro.Renode.Peripherals.Hil
                 running = true;
                 var result = base.ExecuteInstructions(sliceEnd - now, out var executed);
                 running = false;
+                Mask();
                 now += executed;
                 Executed += executed;
                 idling = result == ExecutionResult.WaitingForInterrupt || idle.Contains((uint)PC.RawValue);
@@ -94,6 +96,7 @@ namespace Antmicro.Renode.Peripherals.Hil
         [Export]
         protected int AcknowledgeIRQ()
         {
+            Mask();
             var number = nvic.AcknowledgeIRQ();
             if(number >= HardFault && number <= UsageFault)
             {
@@ -105,14 +108,33 @@ namespace Antmicro.Renode.Peripherals.Hil
         [Export]
         protected void CompleteIRQ(int number)
         {
+            Mask();
             nvic.CompleteIRQ(number);
             RequestReturn(); // only the end of an exception leads back to the idle loop
         }
 
+        // Most critical sections end before anything can raise an interrupt, and the NVIC need not hear of those.
+        [Export]
+        protected void OnBASEPRIWrite(int value, uint secure)
+        {
+            basePriority = (byte)value;
+            if(nvic.BASEPRI_NS != 0 || nvic.MaskedInterruptPresent)
+            {
+                Mask();
+                if(!nvic.MaskedInterruptPresent)
+                {
+                    nvic.IRQ.Unset(); // or one that was raised an instant ago would be taken, with no number
+                }
+            }
+        }
+
+        [Export]
+        protected int FindPendingIRQ() => nvic?.MaskedInterruptPresent == true ? nvic.FindPendingInterrupt() : -1;
+
         [Export]
         protected new ulong ReadDoubleWordFromBus(ulong address, ulong state)
         {
-            var page = Find(address);
+            var page = Find(address, onlyReads: true);
             return page.Model != null ? page.Model.ReadDoubleWord((long)(address - page.Start))
                 : page.Exists ? base.ReadDoubleWordFromBus(address, state) : 0;
         }
@@ -178,7 +200,9 @@ namespace Antmicro.Renode.Peripherals.Hil
             }
         }
 
-        private Page Find(ulong address)
+        private void Mask() => nvic.BASEPRI_NS = basePriority;
+
+        private Page Find(ulong address, bool onlyReads = false)
         {
             if(!pages.TryGetValue(address / PageBytes, out var page))
             {
@@ -190,6 +214,10 @@ namespace Antmicro.Renode.Peripherals.Hil
                     // A peripheral that we do not describe reads as zero.
                     Exists = found != null || (address >= 0x40000000 && address < 0x60000000) || address >> 20 == 0xE00,
                 };
+            }
+            if(!onlyReads || page.Model == null) // reading one of ours raises no interrupt
+            {
+                Mask();
             }
             if(!page.Exists)
             {
@@ -222,6 +250,7 @@ namespace Antmicro.Renode.Peripherals.Hil
         private readonly Dictionary<ulong, Page> pages = new Dictionary<ulong, Page>();
         private Alarm[] alarms = new Alarm[0];
         private ulong now, sliceEnd, countAtSliceStart;
+        private byte basePriority;
         private bool running, idling, lockedUp;
     }
 
