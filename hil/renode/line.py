@@ -41,13 +41,14 @@ class ImageLine(SteppedLine):
         return self._machine
 
     def find(self) -> ports.Port:
-        """Powers the board."""
-        renode = find_renode()
-        self.backups = self._kept or Path(tempfile.mkdtemp(prefix="hil-image-"))
-        self._machine = Machine(renode, self._board, self._image, self.backups)
-        self.sound = True
-        if self._machine.blank:
-            self._prepare()
+        """Powers the board, if it is off."""
+        if self._machine is None:
+            renode = find_renode()
+            self.backups = self.backups or Path(tempfile.mkdtemp(prefix="hil-image-"))
+            self._machine = Machine(renode, self._board, self._image, self.backups)
+            self.sound = True
+            if self._machine.blank:
+                self._prepare()
         return ports.Port("TELEM1", uart=True)
 
     def step(self, data: bytes | None, typed: bytes = b"") -> bytes:
@@ -97,6 +98,7 @@ class ImageLine(SteppedLine):
             machine.close()
         if self.backups and not self._kept:
             shutil.rmtree(self.backups, ignore_errors=True)
+            self.backups = None
 
     def _prepare(self) -> None:
         def booted() -> bool:

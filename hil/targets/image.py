@@ -21,10 +21,9 @@ class ImageTarget(SerialTarget):
     one_flight = True  # on a new board, so that no flight depends on which ones its worker flew before
     line: ImageLine
 
-    def __init__(self, address: Address, bench: Bench, folder: Path | None = None) -> None:
-        """With a `folder`, the board's memory outlives this object."""
+    def __init__(self, address: Address, bench: Bench, line: ImageLine | None = None) -> None:
         build, board, image = read_image(Path(address.place))
-        super().__init__(address, bench, line=ImageLine(board, image, folder))
+        super().__init__(address, bench, line=line or ImageLine(board, image))
         self.image_sha256, self.emulated_board = build.sha256, board.name
         self._flight_start = (0.0, 0)
         self._earlier_logs = 0
