@@ -84,7 +84,7 @@ class Server:
         self.world = World(setup.config, setup.start_ned_m, setup.seed)
         self.sender = wire.Sender(SYSTEM, COMPONENT)
         self.streaming = not wait_for_hitl
-        self.sensor_sent = self._hushed = False
+        self.sensor_sent = self._hushed = self._rows_ended = False
         self.armed = False
         self.controller_system = 1
         self.packets: list[wire.Packet] = []
@@ -214,7 +214,7 @@ class Server:
         world, vehicle = self.world, self.world.vehicle
         count, columns = len(self._since_row), list(zip(*self._since_row, strict=True))
         winds = world.winds_ned_m_s
-        if world.crash is None:
+        if not self._rows_ended:  # a crash within a stall still gets its row, or the stall would go unseen
             self.rows.extend(
                 (
                     world.time_s,
@@ -232,3 +232,4 @@ class Server:
             )
         self._since_row, self._actuator_count = [], 0
         world.check_contact()
+        self._rows_ended = world.crash is not None

@@ -219,3 +219,13 @@ def test_mixed_axes_a_flipped_heading_and_slow_poses():
     server.obey(faults.MocapYawJump())
     poses = listen(server, 2)[1]
     assert [(pose.x, pose.y, abs(pose.yaw)) for pose in poses] == [pytest.approx((-0.5, 1.5, math.pi), abs=0.01)] * 4
+
+
+def test_a_stall_that_ends_in_a_crash_is_in_the_truth():
+    server = hovering()
+    listen(server, 0.2)
+    actuate(server, [0.3] * 4)
+    server.advance(1.5)
+    listen(server, 0.2)
+    truth = Truth.from_rows(server.rows.tobytes())
+    assert (server.world.crash, truth.sensor_gap_s[-1]) == ("hit the floor", pytest.approx(1.5))
