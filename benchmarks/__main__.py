@@ -7,13 +7,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import click
 
-from benchmarks import alarms, calibrate, defects, motor_lag, serial_line, speed
+from benchmarks import alarms, calibrate, defects, motor_lag, seeds, serial_line, speed
 
 EVERY = [
     speed.speed,
     calibrate.against_paper,
     motor_lag.lag,
     defects.defects,
+    seeds.seeds,
     alarms.alarms,
     serial_line.stalls,
     serial_line.kills,

@@ -1,6 +1,4 @@
-"""Fits the plant's guessed values to the paper's flights at 30 and 60% duty. It reads no limit and no verdict."""
-
-from collections.abc import Mapping
+"""Fits the plant's guessed values to the paper's table. It reads no limit and no verdict."""
 
 import click
 import numpy as np
@@ -12,23 +10,29 @@ from hil.flight.batch import Map, side_by_side
 from plant_server.patterns import Array
 from plant_server.uncertainty import PLAUSIBLE
 
-FITTED_DUTIES = (30, 60)
+FLOWN_DUTIES = (30, 60)  # our errors are smooth in the duty, so the other duties are worked out from these
 FLIGHT_RATE = {"sensors.imu_rate_hz": 800}
-SHORT = {"flight.calm_before_s": 14, "flight.wind_s": 30, "flight.calm_after_s": 8}  # enough for slopes
 FIRMWARE_INERTIA_KG_M2 = (0.03, 0.03, 0.06)
 START = {
     "white share": 0.5,  # of both of the IMU's floors
-    "inertia share": 0.65,  # of what the firmware's observer assumes
-    "vehicle.rotor_drag_per_s": 0.06,
-    "vehicle.body_drag_area_m2": 0.048,
-    "vehicle.thrust_fluctuation": 0.04,
+    "inertia share": 0.5,  # of what the firmware's observer assumes
+    "vehicle.rotor_drag_per_s": 0.05,
+    "vehicle.body_drag_area_m2": 0.042,
+    "vehicle.thrust_fluctuation": 0.06,
     "vehicle.motor_lag_s": 0.022,
     "tunnel.fan_lag_s": 0.4,
     "tunnel.eddy_length_m": 0.5,
 }
 # From the quietest of the public vehicles to all of the floor, and from a bare 500 mm frame to the firmware's guess.
 RANGES = PLAUSIBLE | {"white share": (0.3, 1.0), "inertia share": (0.5, 1.0)}
-PROBE = 0.25  # of a value's logarithm, for the slopes
+TABLES = (
+    paper.POSITION_ERROR_M,
+    paper.ATTITUDE_ERROR_RAD,
+    paper.BASELINE_POSITION_ERROR_M,
+    paper.BASELINE_ATTITUDE_ERROR_RAD,
+)
+CELLS = [(n, duty, value) for n, table in enumerate(TABLES) for duty, value in table.items()]
+PROBE = 0.25  # of a value's logarithm, downwards, where no baseline is lost
 PULL_TO_START = 0.1  # a factor of e in a value costs as much as 10% in one figure, so idle values stay put
 
 
@@ -42,29 +46,37 @@ def bench_values(point: Array) -> dict[str, object]:
     }
 
 
-def misfit(parallel: Map, points: list[Array], plan: Mapping[str, float]) -> list[Array]:
-    """For each point of log values, the logs of our eight figures over the paper's."""
+def misfit(parallel: Map, points: list[Array]) -> list[Array]:
+    """For each point of log values, the logs of our figures over the paper's."""
     hovers = [
-        Hover(duty, baseline, bench={**bench_values(point), **FLIGHT_RATE, **plan}, with_log=False)
+        Hover(duty, baseline, bench={**bench_values(point), **FLIGHT_RATE}, with_log=False)
         for point in points
-        for duty in FITTED_DUTIES
+        for duty in FLOWN_DUTIES
         for baseline in (False, True)
     ]
-    ratios = [m.value / m.paper for f in parallel(Hover.fly, hovers) for m in f.measurements.values() if m.paper]
-    return list(np.log(ratios).reshape(len(points), -1))
+    logs = np.log([m.value for f in parallel(Hover.fly, hovers) for m in f.measurements.values() if m.paper])
+    return [
+        at_every_duty(flown) - np.log([value for _, _, value in CELLS]) for flown in logs.reshape(len(points), 2, 4)
+    ]
+
+
+def at_every_duty(flown: Array) -> Array:
+    """From the four figures at each flown duty to the table's cells, along a straight line."""
+    (low, high), (first, last) = FLOWN_DUTIES, flown
+    return np.array([first[n] + (last[n] - first[n]) * (duty - low) / (high - low) for n, duty, _ in CELLS])
 
 
 @click.command()
 @click.option("--rounds", default=2, show_default=True)
 def calibrate(rounds: int) -> None:
-    """Bounded Gauss-Newton on the logs. The slopes come from short hovers, and are then updated by Broyden's rule."""
+    """Bounded Gauss-Newton on the logs. Slopes are measured once, and then updated by Broyden's rule."""
     from scipy.optimize import lsq_linear
 
     start, pull = np.log(list(START.values())), PULL_TO_START * np.eye(len(START))
     bounds = np.log([RANGES[name] for name in START]).T
     with side_by_side() as parallel:
-        centre, *probed = misfit(parallel, [start, *(start + PROBE * np.eye(len(START)))], SHORT)
-        slopes, point, (residual,) = (np.array(probed) - centre).T / PROBE, start, misfit(parallel, [start], {})
+        residual, *probed = misfit(parallel, [start, *(start - PROBE * np.eye(len(START)))])
+        slopes, point = (residual - np.array(probed)).T / PROBE, start
         print_table(["Slopes", *START], ([row, *values] for row, values in enumerate(slopes.tolist())))
         for done in range(rounds + 1):
             row = [*np.exp(point).tolist(), float(np.sqrt(np.mean(residual**2))), np.exp(residual).round(2)]
@@ -73,7 +85,7 @@ def calibrate(rounds: int) -> None:
             step = lsq_linear(np.vstack([slopes, pull]), wanted, tuple(bounds)).x - point
             if done == rounds or np.abs(step).max() < 0.02:
                 break
-            (new_residual,) = misfit(parallel, [point + step], {})
+            (new_residual,) = misfit(parallel, [point + step])
             slopes += np.outer(new_residual - residual - slopes @ step, step) / (step @ step)
             point, residual = point + step, new_residual
 

@@ -40,9 +40,11 @@ class Hover:
     bench: Mapping[str, object] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     with_log: bool = True
+    quick: bool = False
 
     def fly(self) -> FlightRecord:
         bench = Bench().changed(self.bench)
+        bench = bench.model_copy(update={"flight": bench.flight.quick()}) if self.quick else bench
         card = standard_hover(bench, self.duty, self.seed, baseline=self.baseline)
         if not self.with_log:
             card.limits.pop("torque_estimate_error", None)

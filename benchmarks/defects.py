@@ -68,12 +68,15 @@ def harm(flight: FlightRecord, healthy: FlightRecord) -> tuple[str, str]:
 
 @click.command()
 @click.option("--keep", type=click.Path(path_type=Path), help="Write the flights' records to this JSON file.")
-def defects(keep: Path | None) -> None:
+@click.option("--quick", is_flag=True, help="Fly the short hover of `hil run --quick`.")
+def defects(keep: Path | None, quick: bool) -> None:
     """Fly each change of one parameter at 50% duty."""
     changes = [(loop, text) for loop, texts in CHANGES.items() for text in texts.split()]
-    hovers = [Hover(DUTY, parameters={text.split("=")[0]: float(text.split("=")[1])}) for _, text in changes]
+    hovers = [
+        Hover(DUTY, quick=quick, parameters={text.split("=")[0]: float(text.split("=")[1])}) for _, text in changes
+    ]
     with side_by_side() as parallel:
-        healthy, *flights = parallel(Hover.fly, [Hover(DUTY), *hovers])
+        healthy, *flights = parallel(Hover.fly, [Hover(DUTY, quick=quick), *hovers])
     if keep:
         records = zip(["healthy", *(text for _, text in changes)], [healthy, *flights], strict=True)
         keep.write_text(json.dumps({text: flight.model_dump(mode="json") for text, flight in records}))

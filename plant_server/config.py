@@ -27,7 +27,7 @@ class Vehicle(Section):
     """A quadrotor in X form."""
 
     mass_kg: float = Field(1.5, ge=0.02, le=50)
-    inertia_kg_m2: tuple[Inertia, Inertia, Inertia] = (0.0195, 0.0195, 0.039)
+    inertia_kg_m2: tuple[Inertia, Inertia, Inertia] = (0.015, 0.015, 0.03)
     arm_m: float = Field(0.25, ge=0.02, le=2)
     rotor_radius_m: float = Field(0.127, ge=0.01, le=1)
     max_thrust_n: float = Field(11.0, gt=0, le=1000)
@@ -36,11 +36,11 @@ class Vehicle(Section):
     centre_of_mass_m: tuple[Offset, Offset] = (0.005, 0.002)  # forward and right of the rotors' centre
     yaw_imbalance: float = Field(0.1, ge=-0.9, le=0.9)  # motors 1 and 2 react by this share more than 3 and 4
     motor_lag_s: float = Field(0.022, ge=0.001, le=1)
-    thrust_fluctuation: float = Field(0.04, ge=0, le=0.2)
+    thrust_fluctuation: float = Field(0.06, ge=0, le=0.2)
     thrust_fluctuation_time_s: float = Field(0.05, ge=0.004, le=1)
-    rotor_drag_per_s: float = Field(0.06, ge=0, le=2)
+    rotor_drag_per_s: float = Field(0.05, ge=0, le=2)
     inflow_damping_per_s: float = Field(0.5, ge=0, le=3)
-    body_drag_area_m2: float = Field(0.048, ge=0, le=2)
+    body_drag_area_m2: float = Field(0.042, ge=0, le=2)
     flapping_n_m_s_m: float = Field(0.01, ge=0, le=1)
 
     @model_validator(mode="after")
