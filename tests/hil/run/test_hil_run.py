@@ -41,7 +41,10 @@ def test_the_whole_sweep_passes(tmp_path):
     )
     assert [f["name"] for f in record["flights"]] == [
         f"{kind}-{duty}" for duty in range(30, 71, 10) for kind in ("hover", "baseline")
-    ]
+    ] + ["axes", "axes-baseline"]
+    assert [m["verdict"] for name, m in record["flights"][10]["measurements"].items() if "_tracking_" in name] == [
+        "PASS"
+    ] * 6
     hover = record["flights"][4]
     assert {key: hover[key] for key in ("duty", "baseline", "seed")} == {"duty": 50, "baseline": False, "seed": 1}
     assert hover["measurements"]["position_error_mean"]["limit"] == 0.0381
@@ -81,7 +84,13 @@ def test_quick_and_a_selection_say_what_they_left_out(tmp_path):
     assert hil("run", "--quick", "--out", tmp_path / "run", "--", "-k", "position and not 70").returncode == 0
     record = read_record(tmp_path / "run")
     assert [flight["name"] for flight in record["flights"]] == ["hover-30", "hover-50"]
-    for words in ("40, 60, 70% duty", "30 s of wind in 65 s", "The baseline", "test_force_estimate_converges"):
+    for words in (
+        "40, 60, 70% duty",
+        "30 s of wind in 65 s",
+        "The baseline",
+        "The axes flight",
+        "test_force_estimate_converges",
+    ):
         assert words in " ".join(record["not_covered"])
 
 
@@ -89,6 +98,7 @@ def test_quick_and_a_selection_say_what_they_left_out(tmp_path):
     "arguments",
     [
         ["--duty=5"],
+        ["--duty=50", "--suite=axes"],
         ["--target=sitl:."],
         ["--set=MC_NOPE=1"],
         ["--set=MC_NOPE=1", "--jobs=1"],
@@ -159,7 +169,9 @@ def test_remote_workers_need_no_shared_disk_and_a_dead_one_loses_one_flight(tmp_
             eventually(lambda server=server: "Entering Accept loop" in server.stdout.readline())
             workers.append(f"--tx=socket={address}")
         # The paths are relative, and the workers' folders are elsewhere: they can reach neither the bench nor the run.
-        done = hil("run", "--bench=short.toml", "--out=run", "--no-baseline", "--", *workers, cwd=tmp_path)
+        done = hil(
+            "run", "--bench=short.toml", "--out=run", "--no-baseline", "--suite=hover", "--", *workers, cwd=tmp_path
+        )
     verdicts = {flight["name"]: flight["verdict"] for flight in read_record(tmp_path / "run")["flights"]}
     assert (done.returncode, verdicts.pop("hover-40"), list(verdicts.values())) == (3, "INVALID", ["PASS"] * 4)
     assert (tmp_path / "run/hover-70.ulg").exists()
@@ -169,7 +181,10 @@ def test_remote_workers_need_no_shared_disk_and_a_dead_one_loses_one_flight(tmp_
 def test_the_stress_suite_runs(tmp_path):
     done = hil("run", "--suite=stress", "--out", tmp_path / "run")
     record = read_record(tmp_path / "run")
-    assert (done.returncode, len(record["flights"]), record["complete"]) == (0, 6, False), done.stdout
+    verdicts = {flight["name"]: flight["verdict"] for flight in record["flights"]}
+    confused = [verdicts.pop(f"confused_mocap-{kind}") for kind in ("yaw", "axes")]  # it trusts every pose
+    assert (done.returncode, confused[1], "INVALID" in confused) == (1, "FAIL", False), done.stdout
+    assert (list(verdicts.values()), record["complete"]) == (["PASS"] * 7, False), done.stdout
 
 
 def test_the_envelope_brackets_its_bound(tmp_path):

@@ -13,7 +13,8 @@ from plant_server.link.server import ACTUATORS, AllowLanding, Server, Setup
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.truth import Truth
 
-STEADY = PlantConfig(vehicle=Vehicle(thrust_fluctuation=0, centre_of_mass_m=(0, 0), yaw_imbalance=0))
+BALANCED = {"thrust_fluctuation": 0, "centre_of_mass_m": (0, 0), "yaw_imbalance": 0}
+STEADY = PlantConfig(vehicle=Vehicle(**BALANCED))
 
 
 def make(config=STEADY, start=(1.5, 0.0, 0.0), seed=1):
@@ -44,7 +45,9 @@ def hovering(config=STEADY):
 
 
 def test_sensors_at_rest():
-    sensors, poses = listen(make(PlantConfig(mocap=Mocap(latency_jitter_s=0))), 10)
+    sensors, poses = listen(
+        make(PlantConfig(sensors=Sensors(accel_bias_m_s2=0.005), mocap=Mocap(latency_jitter_s=0))), 10
+    )
     slow = [message for message in sensors if message.fields_updated & 0x1A00]
     assert (len(sensors), len(slow), len(poses)) == pytest.approx((2500, 500, 1000), abs=4)
     assert column(sensors, "zacc").mean() == pytest.approx(-GRAVITY_M_S2, abs=0.03)
@@ -78,7 +81,7 @@ def test_vibration_integrates_to_nothing():
 def test_motion_capture_is_late(extra_s):
     server = hovering(
         PlantConfig(
-            vehicle=Vehicle(thrust_fluctuation=0, rotor_drag_per_s=0, body_drag_area_m2=0, flapping_n_m_s_m=0),
+            vehicle=Vehicle(**BALANCED, rotor_drag_per_s=0, body_drag_area_m2=0, flapping_n_m_s_m=0),
             mocap=Mocap(latency_s=0.04),
         )
     )
@@ -119,7 +122,7 @@ def test_outputs_are_clamped_and_gated_on_arming(motors, mode, speeds):
     ],
 )
 def test_contact_ends_the_flight_with_its_reason(velocity, landing, crash):
-    server = hovering(PlantConfig(vehicle=Vehicle(thrust_fluctuation=0, inflow_damping_per_s=0, flapping_n_m_s_m=0)))
+    server = hovering(PlantConfig(vehicle=Vehicle(**BALANCED, inflow_damping_per_s=0, flapping_n_m_s_m=0)))
     server.world.vehicle.velocity_ned_m_s = velocity
     if landing:
         server.obey(AllowLanding())
@@ -209,7 +212,9 @@ def test_a_push_acts_for_as_long_as_asked_and_is_in_the_truth():
     server.obey(faults.Push((0.0, 1.5, 0.0), (0.0, 0.0, 0.006), after_s=0.1, duration_s=0.1))
     listen(server, 0.4)
     vehicle, truth = server.world.vehicle, Truth.from_rows(server.rows.tobytes())
-    assert (vehicle.velocity_ned_m_s[1], vehicle.rate_frd_rad_s[2]) == pytest.approx((0.1, 0.01), rel=0.08)
+    assert (vehicle.velocity_ned_m_s[1], vehicle.rate_frd_rad_s[2]) == pytest.approx(
+        (0.1, 0.0006 / Vehicle().inertia_kg_m2[2]), rel=0.08
+    )
     assert truth.force_ned_n[[2, 8, 15], 1] == pytest.approx([0, 1.5, 0], abs=0.03)
 
 

@@ -87,7 +87,7 @@ def test_motors_are_in_px4s_order(motor, signs):
     vehicle.rotor_speeds[motor] = 0.5
     torque_n_m = np.multiply(signs, [2.75 * 0.25 * math.sqrt(0.5)] * 2 + [2.75 * 0.014])
     assert np.square(vehicle.rotor_speeds) @ torque_per_share_frd_n_m(Vehicle()) == pytest.approx(torque_n_m)
-    assert run(vehicle, DT_S).rate_frd_rad_s == pytest.approx(torque_n_m / (0.03, 0.03, 0.06) * DT_S)
+    assert run(vehicle, DT_S).rate_frd_rad_s == pytest.approx(torque_n_m / Vehicle().inertia_kg_m2 * DT_S)
 
 
 def test_a_spinning_top_precesses_at_eulers_rate():
