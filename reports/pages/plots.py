@@ -1,23 +1,18 @@
-"""Line plots as HTML figures with inline SVG, styled by templates/base.html.
+"""Line plots as HTML figures with inline SVG, styled by base.html.
 
-Matplotlib draws only lines and tick numbers. Titles, labels and legends are escaped HTML around the drawing, so they
-wrap on a phone and no caller's text can be read as mathtext or markup.
+The drawing holds only lines and tick numbers. Titles, labels and legends are escaped HTML around it, so they wrap on a
+phone and no caller's text can be read as markup.
 """
 
-import hashlib
-import io
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import matplotlib.style
 import numpy as np
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 from numpy.typing import ArrayLike, NDArray
+
+from reports.pages import drawing
+from reports.pages.drawing import Axis, Drawing, spanning
 
 Array = NDArray[np.float64]
 
@@ -32,25 +27,9 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
     "#000000",
 )
 _WINDOW_COLOURS = ("#e3edf5", "#f7ecd9", "#e9e9e9")
-_LEVEL_COLOUR = "#555555"
-_SIZE_PT = (400, 200)  # Shown at 320 to 560 CSS pixels, which keeps the tick numbers readable.
+LEVEL_COLOUR, _MOMENT_COLOUR = "#555555", "#ff9a94"
 _BUCKETS = 350  # About one to a point of the plot's width.
-_LARGEST = 1e30  # Matplotlib's tick arithmetic overflows near the end of the floats.
-_STYLE: dict[str, Any] = {
-    "svg.fonttype": "none",
-    "font.size": 12,
-    "axes.edgecolor": "#777777",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "grid.color": "#d5d5d5",
-    "grid.linewidth": 0.5,
-    "xtick.bottom": False,
-    "ytick.left": False,
-    "xtick.major.size": 0,
-    "ytick.major.size": 0,
-    "axes.xmargin": 0,
-}
+_LARGEST = 1e30  # Tick arithmetic overflows near the end of the floats.
 
 
 @dataclass(frozen=True)
@@ -65,6 +44,7 @@ class Series:
     markers: bool = False
     line: bool = True
     width_pt: float = 1.2
+    hollow: bool = False  # Rings for markers.
 
 
 @dataclass(frozen=True)
@@ -82,6 +62,14 @@ class Level:
 
     label: str
     value: float
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A place on the x axis that the reader should look at."""
+
+    label: str
+    x: float
 
 
 def thin(x: Array, y: Array, buckets: int = _BUCKETS) -> tuple[Array, Array]:
@@ -111,6 +99,7 @@ def line_plot(
     y_label: str,
     windows: Sequence[Window] = (),
     levels: Sequence[Level] = (),
+    moment: Moment | None = None,
     y_range: tuple[float | None, float | None] = (None, None),
     log_y: bool = False,
     to_scale: bool = False,
@@ -121,7 +110,8 @@ def line_plot(
     """
     points = [_points(line, log_y, to_scale) for line in series]
     colours = [line.colour or COLOURS[index % len(COLOURS)] for index, line in enumerate(series)]
-    windows = [window for window in windows if np.isfinite([window.start, window.end]).all()]
+    windows = [window for window in windows if abs(window.start) + abs(window.end) < _LARGEST]
+    moments = [moment] if moment and abs(moment.x) < _LARGEST else []
     levels = [level for level in levels if (0.0 if log_y else -_LARGEST) < level.value < _LARGEST]
     labels = dict.fromkeys(window.label for window in windows)
     shades = {label: _WINDOW_COLOURS[index % len(_WINDOW_COLOURS)] for index, label in enumerate(labels)}
@@ -130,29 +120,40 @@ def line_plot(
     if not any(drawn):
         return Markup('<figure class="plot">{}<p class="empty">No data</p></figure>').format(caption)
 
-    with matplotlib.style.context(["default", _STYLE]):  # "default" shuts out the user's matplotlibrc.
-        figure = Figure(figsize=(_SIZE_PT[0] / 72, _SIZE_PT[1] / 72), frameon=False)
-        axes = figure.add_axes((0.135, 0.11, 0.83, 0.81), yscale="log" if log_y else "linear")
-        for window in windows:
-            axes.axvspan(window.start, window.end, color=shades[window.label], linewidth=0, zorder=0)
-        for line, (x, y), colour in reversed(list(zip(series, points, colours, strict=True))):
-            _draw(axes, line, x, y, colour)
-        for level in levels:
-            axes.axhline(level.value, color=_LEVEL_COLOUR, linestyle="--", linewidth=1)
-        _scale(axes, np.concatenate([x for x, _ in points]), y_range, log_y)
-        if to_scale:
-            _equalise(axes)
-        drawing = _svg(figure, f"{title}: {y_label} against {x_label}")
+    all_x = np.concatenate([*(x for x, _ in points), *([w.start, w.end] for w in windows), [m.x for m in moments]])
+    all_y = np.concatenate([*(y for _, y in points), [level.value for level in levels]])
+    inset = moments or any(_marked(line, y).any() for line, (_, y) in zip(series, points, strict=True))
+    x_span, y_span = spanning(all_x, 0.03 if inset else 0.0), spanning(all_y, 0.05, y_range)
+    if to_scale:
+        x_span, y_span = drawing.to_scale(x_span, y_span)
+    canvas = Drawing(
+        Axis(*x_span, whole=not to_scale and bool(np.all(all_x == np.round(all_x)))),
+        Axis(*(_decades(all_y, y_range) if log_y else y_span), log=log_y),
+    )
+    for window in windows:
+        canvas.band(window.start, window.end, shades[window.label])
+    for mark in moments:
+        canvas.line([mark.x] * 2, [canvas.y.low, canvas.y.high], _MOMENT_COLOUR, 6)
+    for line, (x, y), colour in reversed(list(zip(series, points, colours, strict=True))):
+        if line.line:
+            canvas.line(x, y, colour, line.width_pt, dashed=line.dashed)
+        marked = _marked(line, y)
+        canvas.dots(
+            x[marked], y[marked], colour, 3.5 if line.hollow else 2.2 if line.markers else 1.2, hollow=line.hollow
+        )
+    for level in levels:
+        canvas.line(x_span, [level.value] * 2, LEVEL_COLOUR, 1, dashed=True)
 
     keys = [
         _key(line.label if shown else f"{line.label} (no data)", _key_kind(line), colour)
         for line, colour, shown in zip(series, colours, drawn, strict=True)
         if line.label
     ]
-    keys += [_key(level.label, "dashed", _LEVEL_COLOUR) for level in levels if level.label]
+    keys += [_key(level.label, "dashed", LEVEL_COLOUR) for level in levels if level.label]
+    keys += [_key(mark.label, "moment", _MOMENT_COLOUR) for mark in moments]
     keys += [_key(label, "shade", shade) for label, shade in shades.items() if label]
     return Markup('<figure class="plot">{}{}<p class="x-label">{}</p><ul class="legend">{}</ul></figure>').format(
-        caption, drawing, x_label, Markup().join(keys)
+        caption, canvas.svg(f"{title}: {y_label} against {x_label}"), x_label, Markup().join(keys)
     )
 
 
@@ -168,61 +169,21 @@ def _points(line: Series, log_y: bool, is_path: bool) -> tuple[Array, Array]:
     return x[keep], y[keep]
 
 
-def _draw(axes: Axes, line: Series, x: Array, y: Array, colour: str) -> None:
+def _marked(line: Series, y: Array) -> NDArray[np.bool_]:
     present = np.pad(np.isfinite(y), 1)
     alone = present[1:-1] & ~present[:-2] & ~present[2:]  # No line reaches these, so they need a marker to be seen.
-    marked = present[1:-1] if line.markers or not line.line else alone
-    if line.line:
-        axes.plot(x, y, color=colour, linewidth=line.width_pt, linestyle="--" if line.dashed else "-")
-    if marked.any():
-        axes.plot(x[marked], y[marked], "o", color=colour, markersize=4.5 if line.markers else 2.5)
-        axes.set_xmargin(0.03)
+    return np.asarray(present[1:-1] if line.markers or not line.line else alone)
 
 
-def _scale(axes: Axes, x: Array, y_range: tuple[float | None, float | None], log_y: bool) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=bool(np.all(x == np.round(x)))))
-    if log_y:
-        axes.yaxis.set_major_locator(LogLocator(numticks=8))
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: re.sub(r"e\+?(-?)0*", r"e\1", f"{value:g}")))
-        low, high = axes.get_ylim()  # Whole decades, so that there are always two ticks.
-        axes.set_ylim(10.0 ** np.floor(np.log10(max(low, 1.0 / _LARGEST))), 10.0 ** np.ceil(np.log10(high)))
-    else:
-        formatter = ScalarFormatter(useOffset=False)
-        formatter.set_powerlimits((-4, 5))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(formatter)
-    axes.set_ylim(*y_range)
-
-
-def _equalise(axes: Axes) -> None:
-    """Widen the limits about their middles until a unit is as long on one axis as on the other."""
-    sizes, limits = np.multiply(axes.get_position().size, _SIZE_PT), np.array([axes.get_xlim(), axes.get_ylim()])
-    halves = 0.53 * sizes * np.max(np.ptp(limits, axis=1) / sizes)
-    x, y = limits.mean(axis=1)
-    axes.set(xlim=(x - halves[0], x + halves[0]), ylim=(y - halves[1], y + halves[1]))
-
-
-def _svg(figure: Figure, description: str) -> Markup:
-    """The figure without its prolog, group names, fonts and needless digits."""
-    buffer = io.StringIO()
-    with matplotlib.rc_context({"svg.hashsalt": "fixed"}):
-        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    text = buffer.getvalue()
-    text = text[text.index(">", text.index("<svg")) + 1 :]
-    text = re.sub(r'<style.*?</style>|(?<=<g) id="[^"]*"| transform="rotate\(-0 [^"]*"', "", text, flags=re.DOTALL)
-    text = re.sub(r"font(?:-size|-family)?: [^;\"]*;? ?", "", text)
-    text = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(?<=\.\d)\d+|(?<=[ML]) |\s+(?=[MLz\"])", "", path[0]), text)
-    text = re.sub(r">\s+<", "><", text).strip()
-    # Ids are global to a page. A digest of the drawing keeps those of different plots apart, and is repeatable.
-    digest = hashlib.sha256((description + text).encode(errors="replace")).hexdigest()[:8]
-    text = re.sub(r'( id="|url\(#|href="#)', rf"\1p{digest}", text).replace("xlink:href", "href")
-    opening = Markup('<svg viewBox="0 0 {} {}" role="img" aria-label="{}">').format(*_SIZE_PT, description)
-    return opening + Markup(text)
+def _decades(values: Array, fixed: tuple[float | None, float | None]) -> tuple[float, float]:
+    """Whole ones at each end that is not fixed, so that there are two ticks."""
+    least, greatest = np.log10(np.maximum([np.nanmin(values), np.nanmax(values)], 1.0 / _LARGEST))
+    low, high = fixed[0] or float(10.0 ** np.floor(least)), fixed[1] or float(10.0 ** np.ceil(greatest))
+    return low, high if high > low else 10.0 * low
 
 
 def _key_kind(line: Series) -> str:
-    return "dot" if not line.line else "dashed" if line.dashed else "solid"
+    return "ring" if line.hollow else "dot" if not line.line else "dashed" if line.dashed else "solid"
 
 
 def _key(label: str, kind: str, colour: str) -> Markup:

@@ -11,7 +11,7 @@ REPORT_NAME, SUMMARY_NAME = "report.html", "summary.md"
 
 
 def write_outputs(run: Run, folder: Path) -> None:
-    from reports.run.report import report_page  # Matplotlib takes half a second to load, which no worker should pay.
+    from reports.run.report import report_page  # no worker should pay for loading the templates
 
     if run.target.kind != "log":  # a log has no test cases
         write_atomically(folder / "junit.xml", render_junit(run))

@@ -1,14 +1,13 @@
 import re
 from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from reports.pages.page import number, percent, render_page, write_page
-from reports.pages.plots import BLUE, Level, Series, Window, line_plot, thin
+from reports.pages.plots import BLUE, Level, Moment, Series, Window, line_plot, thin
 
 AWKWARD = r'<script>"&$\nonsense{$ 風 _x'
 
@@ -18,7 +17,7 @@ def plot(x, y, **options):
 
 
 def line_path(figure):
-    return next(path.get("d") for path in ElementTree.fromstring(figure).iter("path") if BLUE in path.get("style"))
+    return next(path.get("d") for path in ElementTree.fromstring(figure).iter("path") if BLUE in path.get("style", ""))
 
 
 @given(st.integers(0, 3000), st.integers(0, 100))
@@ -39,7 +38,7 @@ def test_a_long_series_stays_small_and_keeps_its_gap():
     assert line_path(figure).count("M") == 2
 
 
-def test_text_is_never_markup_or_mathtext():
+def test_text_is_never_markup():
     figure = line_plot(
         AWKWARD,
         [Series(AWKWARD, [0, 1], [0, 1])],
@@ -47,9 +46,10 @@ def test_text_is_never_markup_or_mathtext():
         y_label=AWKWARD,
         windows=[Window(AWKWARD, 0, 0.2), Window(AWKWARD, 0.5, 0.7)],
         levels=[Level(AWKWARD, 0.5)],
+        moment=Moment(AWKWARD, 0.5),
     )
     assert "<script" not in figure
-    assert list(ElementTree.fromstring(figure).itertext()).count(AWKWARD) == 6
+    assert list(ElementTree.fromstring(figure).itertext()).count(AWKWARD) == 7
 
 
 @pytest.mark.parametrize("y", [[], [None, np.nan, np.inf]])
@@ -66,14 +66,29 @@ def test_odd_values_still_get_a_scale(y, log_y):
     assert all(np.isfinite(float(tick.replace("−", "-"))) for tick in ticks)
 
 
+@given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e4), st.booleans())
+def test_a_point_lies_where_the_tick_numbers_say(low, span, log_y):
+    y = [abs(low) + 1e-3, (abs(low) + 1e-3) * (1 + span)] if log_y else [low, low + span]
+    figure = plot([low, low + span], y, log_y=log_y)
+    ends = np.array(re.findall(r"[ML](\S+) ([^ML]+)", line_path(figure)), dtype=float)
+    texts = list(ElementTree.fromstring(figure).iter("text"))
+    for column, anchor, values, baseline in ((0, "middle", [low, low + span], 0), (1, "end", y, 4)):
+        scale = np.log10 if log_y and column else np.asarray
+        ticks = [text for text in texts if text.get("text-anchor") == anchor]
+        numbers = scale([float(text.text.replace("−", "-")) for text in ticks])
+        places = [float(text.get("xy"[column])) - baseline for text in ticks]
+        assert len(ticks) >= 2
+        slope = (places[-1] - places[0]) / (numbers[-1] - numbers[0])
+        assert places[0] + slope * (scale(values) - numbers[0]) == pytest.approx(ends[:, column], abs=0.6)
+
+
 def test_a_lone_point_gets_a_marker():
-    assert plot(range(4), [1, None, 2, 3]).count("<use") == 1
+    assert plot(range(4), [1, None, 2, 3]).count("<circle") == 1
 
 
-def test_plots_repeat_exactly_ignore_user_settings_and_share_no_ids():
+def test_plots_repeat_exactly_and_share_no_ids():
     first, other = plot([0, 1], [0, 1]), plot([0, 1], [1, 0])
-    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
-        assert plot([0, 1], [0, 1]) == first
+    assert plot([0, 1], [0, 1]) == first
     ids = set(re.findall(r' id="(\w+)"', first))
     assert ids == set(re.findall(r"url\(#(\w+)", first)) != set()
     assert ids.isdisjoint(re.findall(r' id="(\w+)"', other))
@@ -85,7 +100,7 @@ def test_mismatched_lengths_are_refused():
 
 
 def test_a_page_is_one_escaped_file_that_loads_nothing(tmp_path):
-    write_page(tmp_path / "out/page.html", render_page("base/base.html", title=AWKWARD))
+    write_page(tmp_path / "out/page.html", render_page("pages/base.html", title=AWKWARD))
     (path,) = (tmp_path / "out").iterdir()
     page = path.read_text(encoding="utf-8")
     assert page.startswith("<!DOCTYPE html>")
