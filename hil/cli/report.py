@@ -13,7 +13,8 @@ COMPARISON_NAME, KEPT_REPORT_NAME = "comparison.html", "report-with-plots.html"
 @click.command("report")
 @click.argument("run_dir", type=options.PATH)
 @click.option("--against", type=options.PATH, metavar="DIR", help="Another run, or the --out of `hil analyze`.")
-def command(run_dir: Path, against: Path | None) -> None:
+@click.option("--all-values", is_flag=True, help="Print every measurement, and not only each flight's thinnest margin.")
+def command(run_dir: Path, against: Path | None, all_values: bool) -> None:
     """Write a run's report again, or compare two runs.
 
     Writes report.html, summary.md and junit.xml into RUN_DIR, or with --against, comparison.html. It judges nothing:
@@ -53,6 +54,6 @@ def command(run_dir: Path, against: Path | None) -> None:
     if other is not None:
         print_comparison(other, this, console)
     if other is None and this.run.target.kind != "log":
-        print_run(this.run, console, this.folder)
+        print_run(this.run, console, this.folder, all_values=all_values)
     else:
         click.echo(printable(f"Page: {page}"))

@@ -40,9 +40,12 @@ from hil.cli import options
     flag_value=14550,
     help="Let QGroundControl watch, on loopback UDP.",
 )
+@click.option("--all-values", is_flag=True, help="Print every measurement, and not only each flight's thinnest margin.")
 @click.option("--out", type=options.PATH, metavar="DIR", help="The run's folder. [default: a new one under runs/]")
 @click.argument("pytest_arguments", nargs=-1, type=click.UNPROCESSED, metavar="[-- PYTEST ARGUMENTS]")
-def command(suite: str, jobs: int | None, out: Path | None, pytest_arguments: tuple[str, ...], **given: Any) -> None:
+def command(
+    suite: str, jobs: int | None, out: Path | None, all_values: bool, pytest_arguments: tuple[str, ...], **given: Any
+) -> None:
     """Fly the wind-tunnel sweep, and give a verdict."""
     from hil.run.launch import choose_jobs, launch
     from hil.run.settings import make_settings
@@ -54,4 +57,4 @@ def command(suite: str, jobs: int | None, out: Path | None, pytest_arguments: tu
     for name, value in (given | {"out": out}).items():
         if value is not None and value is not False:
             words.append(f"--hil-{name.replace('_', '-')}" + ("" if value is True else f"={value}"))
-    raise SystemExit(launch(words, choose_jobs(settings, jobs, suite), suite, pytest_arguments))
+    raise SystemExit(launch(words, choose_jobs(settings, jobs, suite), suite, pytest_arguments, all_values=all_values))

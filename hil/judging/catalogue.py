@@ -6,6 +6,7 @@ from typing import Literal
 
 from hil.bench.description import AXES
 from hil.measuring.evidence import Absent
+from reports.pages.names import plain_name
 from reports.record import Measurement, Verdict
 from reports.wording import figure
 
@@ -13,47 +14,40 @@ from reports.wording import figure
 @dataclass(frozen=True)
 class Definition:
     unit: str
-    title: str
     suspect: str = ""  # where to look when it is out of limits
     bound: Literal["max", "min"] = "max"
 
 
 FORCE_OBSERVER = "the force observer"
 CATALOGUE = {
-    "position_error_mean": Definition("m", "mean position error", "the position loop and the force observer"),
-    "position_error_peak": Definition("m", "peak position error", "the position loop and the force observer"),
+    "position_error_mean": Definition("m", "the position loop and the force observer"),
+    "position_error_peak": Definition("m", "the position loop and the force observer"),
     "attitude_error_mean": Definition(
-        "rad", "mean attitude error", "the attitude and rate loops, the torque observer, or a jumpy position loop"
+        "rad", "the attitude and rate loops, the torque observer, or a jumpy position loop"
     ),
-    "force_estimate_error": Definition("", "force estimate's relative error", FORCE_OBSERVER),
-    "force_settling_time": Definition("s", "force estimate's settling time", FORCE_OBSERVER),
-    "torque_estimate_error": Definition("", "torque estimate's relative error", "the torque observer"),
-    "improvement": Definition("", "improvement over the baseline", FORCE_OBSERVER, bound="min"),
-    "baseline_estimate": Definition("", "force estimate with the observers off, as a share of the true force,"),
-    "baseline_push_estimate": Definition("", "estimate with the observers off, as a share of the push,"),
-    "body_rate_rms": Definition(
-        "rad/s", "RMS body rate", "the rate and attitude loops and the torque observer, for oscillation"
-    ),
-    "motor_saturation": Definition("", "share of the time with a motor at a stop", "the rate loop and its filters"),
-    "motor_chatter": Definition("", "motor commands' mean swing within 20 ms", "the rate loop and its filters"),
-    "estimator_error": Definition("m", "state estimate's mean distance from the truth", "the state estimator"),
-    "onboard_position_error_mean": Definition("m", "mean position error by the controller's own estimate"),
-    "onboard_attitude_error_mean": Definition("rad", "mean attitude error by the controller's own estimate"),
-    "force_shadow_gap": Definition("", "force estimate's RMS distance from the paper's observer"),
-    "torque_shadow_gap": Definition("", "mean torque estimate's distance from the paper's observer"),
-    "stack_headroom": Definition("B", "least stack that any task left untouched", bound="min"),
-    "free_memory": Definition("KiB", "free heap after landing", bound="min"),
-    "instruction_rate": Definition("M/s", "count of instructions a second, which is not a board's load"),
+    "force_estimate_error": Definition("", FORCE_OBSERVER),
+    "force_settling_time": Definition("s", FORCE_OBSERVER),
+    "torque_estimate_error": Definition("", "the torque observer"),
+    "improvement": Definition("", FORCE_OBSERVER, bound="min"),
+    "baseline_estimate": Definition(""),
+    "baseline_push_estimate": Definition(""),
+    "body_rate_rms": Definition("rad/s", "the rate and attitude loops and the torque observer, for oscillation"),
+    "motor_saturation": Definition("", "the rate loop and its filters"),
+    "motor_chatter": Definition("", "the rate loop and its filters"),
+    "estimator_error": Definition("m", "the state estimator"),
+    "onboard_position_error_mean": Definition("m"),
+    "onboard_attitude_error_mean": Definition("rad"),
+    "force_shadow_gap": Definition(""),
+    "torque_shadow_gap": Definition(""),
+    "stack_headroom": Definition("B", bound="min"),
+    "free_memory": Definition("KiB", bound="min"),
+    "instruction_rate": Definition("M/s"),
 }
 for _index, _axis in enumerate(AXES):
     _observer = f"the {'force' if _index < 3 else 'torque'} observer"
-    CATALOGUE[f"{_axis}_estimate_error"] = Definition(
-        "", f"{_axis} estimate's relative error under pushes", f"{_observer}'s {_axis} axis"
-    )
+    CATALOGUE[f"{_axis}_estimate_error"] = Definition("", f"{_observer}'s {_axis} axis")
     CATALOGUE[f"{_axis}_tracking_error"] = Definition(
-        "m" if _index < 3 else "rad",
-        f"mean {_axis} error under a push",
-        f"how {_observer}'s {_axis} estimate is applied",
+        "m" if _index < 3 else "rad", f"how {_observer}'s {_axis} estimate is applied"
     )
 AXIS_ESTIMATES = tuple(f"{axis}_estimate_error" for axis in AXES)
 AXIS_TRACKING = tuple(f"{axis}_tracking_error" for axis in AXES)
@@ -80,7 +74,7 @@ def judge(name: str, value: float | Absent, limit: float | None) -> Measurement:
 
 def complaint(name: str, measurement: Measurement) -> str:
     """A sentence on a measurement that did not pass."""
-    definition = CATALOGUE[name]
+    definition, subject = CATALOGUE[name], f"The {plain_name(name)} ({name})"
     if measurement.note:
         how = (
             "failed"
@@ -89,7 +83,7 @@ def complaint(name: str, measurement: Measurement) -> str:
             if measurement.value is None
             else "does not count"
         )
-        return f"{name} {how}: {measurement.note}."
+        return f"{subject} {how}: {measurement.note}."
     side = "over" if definition.bound == "max" else "under"
     value, limit = figure(measurement.value, measurement.unit), figure(measurement.limit, measurement.unit)
-    return f"The {definition.title} ({name}) is {value}, {side} the limit of {limit}: look at {definition.suspect}."
+    return f"{subject} is {value}, {side} the limit of {limit}: look at {definition.suspect}."

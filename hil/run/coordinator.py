@@ -62,12 +62,12 @@ class Coordinator:
     def other_failure(self, name: str) -> None:
         self.test_finished(name, Verdict.INVALID, "the test failed outside a flight, or its worker died.", False)
 
-    def summary(self, run: Run | None) -> str:
-        """The closing table, as plain text."""
+    def summary(self, run: Run | None, *, all_values: bool = False) -> str:
+        """The closing lines, as plain text."""
         if run is None or self.ledger is None:
             return f"\nError: {self.usage_error}\n" if self.usage_error else ""
         text = io.StringIO()
-        print_run(run, Console(file=text, width=100), self.ledger.folder)
+        print_run(run, Console(file=text, width=100), self.ledger.folder, all_values=all_values)
         return text.getvalue() + self.unmet_requirement(run)
 
     exit_code = staticmethod(readiness.exit_code)

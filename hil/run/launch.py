@@ -73,7 +73,7 @@ def choose_jobs(settings: Settings, asked: int | None, suite: str) -> int:
     return asked or min(cores(), flights)
 
 
-def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) -> int:
+def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str], *, all_values: bool = False) -> int:
     """Run pytest with the plugin's options and the user's `extra` arguments, and return the exit code."""
     arguments = [*options, "--capture=no", "--tb=short"]
     if not _names_tests(extra):  # nothing in the current folder may change what the standard suite does
@@ -90,7 +90,9 @@ def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str]) 
         code = pytest.main([*arguments, *extra], plugins=[standalone])
     coordinator = standalone.session and standalone.session.coordinator
     if coordinator and standalone.session.run:
-        print_run(standalone.session.run, forgiving_console(sys.stdout), coordinator.ledger.folder)
+        print_run(
+            standalone.session.run, forgiving_console(sys.stdout), coordinator.ledger.folder, all_values=all_values
+        )
         if unmet := coordinator.unmet_requirement(standalone.session.run):
             forgiving_console(sys.stderr).print(unmet, markup=False, highlight=False, soft_wrap=True)
         return int(coordinator.exit_code(standalone.session.run))

@@ -33,7 +33,9 @@ class Group:
 
     @property
     def title(self) -> str:
-        return self.name if self.duty is None else f"{self.duty:g}% duty"
+        if self.duty is None:
+            return "Six axes" if any(flight.card == "axes" for flight in self.flights) else self.name
+        return f"{self.duty:g}% duty"
 
     @property
     def flights(self) -> list[FlightRecord]:
@@ -42,6 +44,11 @@ class Group:
     @property
     def verdict(self) -> Verdict:
         return min((flight.verdict for flight in self.flights), key=SEVERITY.__getitem__)
+
+    @property
+    def worst(self) -> FlightRecord:
+        """The worst observer flight, unless a baseline has a worse verdict."""
+        return min(self.shown, key=lambda flight: SEVERITY[flight.verdict])
 
     @property
     def shown(self) -> list[FlightRecord]:

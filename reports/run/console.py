@@ -1,4 +1,4 @@
-"""The closing table of a run."""
+"""A run's closing lines, in the order of the report's first screen."""
 
 from pathlib import Path
 
@@ -7,8 +7,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from reports.pages.names import heading
 from reports.record import Run, Verdict
-from reports.wording import figure, limit_text, meaning, printable, target_text
+from reports.run import overview
+from reports.wording import figure, limit_text, printable, target_text
 
 STYLES = {Verdict.PASS: "green", Verdict.FAIL: "red", Verdict.INVALID: "yellow"}
 
@@ -17,43 +19,58 @@ def verdict_text(verdict: Verdict) -> Text:
     return Text(verdict, style=f"bold {STYLES[verdict]}")
 
 
-def print_run(run: Run, console: Console, folder: Path) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
-    table.add_column("Flight", overflow="fold")
-    table.add_column("Measurement", no_wrap=True)
-    table.add_column("Value", justify="right", no_wrap=True)
-    table.add_column("Limit", justify="right", no_wrap=True)
-    table.add_column("Verdict", no_wrap=True)
-    for flight in run.flights:
-        shown = {name: m for name, m in flight.measurements.items() if m.verdict or name == "position_error_mean"}
-        for row, (name, m) in enumerate(shown.items()):
-            label = Text(printable(flight.name) if row == 0 else "")
-            verdict = verdict_text(m.verdict) if m.verdict else ""
-            value = "no value" if m.value is None and m.verdict is Verdict.PASS else figure(m.value, m.unit)
-            table.add_row(label, name, value, limit_text(m), verdict)
-        if flight.ending != "landed" or not shown:
-            ending = (
-                "crashed" if flight.ending == "crashed" else "not judged" if flight.ending == "bench" else "cut short"
-            )
-            table.add_row(
-                Text("" if shown else printable(flight.name)), f"({ending})", "", "", verdict_text(flight.verdict)
-            )
-    if any(flight.measurements for flight in run.flights):
-        console.print(table)
-
+def print_run(run: Run, console: Console, folder: Path, *, all_values: bool = False) -> None:
     def say(text: str, style: str = "") -> None:
-        console.print(Text(printable(text), style=style), soft_wrap=True)
+        if text:
+            console.print(Text(printable(text), style=style), soft_wrap=True)
 
-    for warning in run.warnings:
-        say(f"Warning: {warning}", "yellow")
-    if run.easier:
-        say(f"This bench is easier than the standard one: {'; '.join(run.easier)}.", "yellow")
-    for gap in run.not_covered:
-        say(f"Not covered: {gap}", "dim")
     console.print(
         Text.assemble("\n", verdict_text(run.verdict), printable(f": {target_text(run.target)}.")), soft_wrap=True
     )
+    against = run.not_ready if all_values or overview.nearly_ready(run) else run.not_ready[:1]
+    say(" ".join([f"{overview.clearance(run)}.", *against]), "bold")
+    say(overview.outcome(run))
     for reason in run.reasons:
         say(f"  {reason}", STYLES[run.verdict])
-    say(meaning(run))
-    say(f"Report: {folder / 'report.html'}", "dim")
+    say(overview.easier_text(run), "yellow")
+    say(": ".join(overview.thinnest_text(run) or ()))
+    if run.flights:
+        console.print(_values(run) if all_values else _margins(run))
+    for label, sentences, style in (("Not covered", run.not_covered, "dim"), ("Warning", run.warnings, "yellow")):
+        for sentence in sentences:
+            say(f"{label}: {sentence if all_values else overview.split_parameters(sentence)[0]}", style)
+    console.print(  # the verdict once more, since the first line may have scrolled away
+        Text.assemble(verdict_text(run.verdict), (printable(f". Report: {folder / 'report.html'}"), "dim")),
+        soft_wrap=True,
+    )
+
+
+def _table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=0)
+    for text in headings:
+        numeric = text in ("Margin", "Value", "Limit")
+        table.add_column(
+            text, justify="right" if numeric else "left", no_wrap=numeric or text == "Verdict", overflow="fold"
+        )
+    return table
+
+
+def _margins(run: Run) -> Table:
+    table = _table("Flight", "Verdict", "Margin", "Thinnest on")
+    for flight in run.flights:
+        room, words = overview.flight_text(flight)
+        table.add_row(Text(printable(flight.name)), verdict_text(flight.verdict), room, Text(printable(words)))
+    return table
+
+
+def _values(run: Run) -> Table:
+    table = _table("Measurement", "Value", "Limit", "Verdict")
+    for flight in run.flights:
+        ending = overview.ENDINGS[flight.ending]
+        title = Text(printable(flight.name + (ending and f" ({ending})")), style="bold")
+        table.add_row(title, "", "", verdict_text(flight.verdict))
+        for key, m in flight.measurements.items():
+            name = Text.assemble("  ", printable(heading(key)), (f" ({key})" if heading(key) != key else "", "dim"))
+            value = "no value" if m.value is None and m.verdict is Verdict.PASS else figure(m.value, m.unit)
+            table.add_row(name, Text(printable(value)), limit_text(m), verdict_text(m.verdict) if m.verdict else "")
+    return table

@@ -1,55 +1,148 @@
 """The plots of a bench flight and its baseline."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from markupsafe import Markup
 from pydantic import JsonValue
 
-from reports.pages.plots import BLACK, BLUE, COLOURS, GREEN, ORANGE, SKY, VERMILION, Level, Series, line_plot
+from reports.pages import plots
+from reports.pages.names import AXES
+from reports.pages.plots import BLACK, BLUE, COLOURS, GREEN, ORANGE, SKY, VERMILION, Level, Moment, Series, Window
 from reports.pages.traces import Trace
 
 ERRORS = (("Position error", "position_error_m", "m"), ("Attitude error", "attitude_error_rad", "rad"))
 TORQUE_AXES = ("Roll", "Pitch", "Yaw")
 SHADOW = "Paper's observer"
 MOTORS = 4
+# For each of the six axes: the key of its truth, estimate or shadow, and the column.
+DISTURBANCES = (
+    *(("force_{}_ne_n", column) for column in range(2)),
+    ("force_{}_down_n", 0),
+    *(("torque_{}_frd_n_m", column) for column in range(3)),
+)
+_NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
+_VECTOR = rf"\({_NUMBER}, {_NUMBER}, {_NUMBER}\)"
+_PUSH = re.compile(rf"Push\(after_s={_NUMBER}, duration_s={_NUMBER}, force_ned_n={_VECTOR}, torque_frd_n_m={_VECTOR}\)")
 
 
-def bench_flight_plots(traces: Sequence[Trace], bench: dict[str, JsonValue]) -> list[Markup]:
-    """The first of `traces` is the main one, and a second is its baseline."""
-    main = traces[0]
-    x_label = "Time from the start of the hover (s)" if "hover" in main.flight.windows_s else "Time (s)"
+@dataclass(frozen=True)
+class Plot:
+    """Not yet drawn, so that a moment or a limit can still be marked in it. `lines[0]` is its subject."""
 
-    def plot(title: str, unit: str, lines: list[Series], levels: Sequence[Level] = (), of: Trace = main) -> Markup:
-        lowest = 0.0 if title.endswith(("error", "timing")) else None
-        windows = of.shade("wind", wind_label(of))
-        return line_plot(
-            title, lines, x_label=x_label, y_label=unit, windows=windows, levels=levels, y_range=(lowest, None)
+    title: str
+    unit: str
+    lines: list[Series]
+    x_label: str
+    windows: Sequence[Window] = ()
+    levels: Sequence[Level] = ()
+    moment: Moment | None = None
+    lowest: float | None = None
+
+    def drawn(self) -> Markup:
+        return plots.line_plot(
+            self.title,
+            self.lines,
+            x_label=self.x_label,
+            y_label=self.unit,
+            windows=self.windows,
+            levels=self.levels,
+            moment=self.moment,
+            y_range=(self.lowest, None),
         )
 
-    plots = [
-        plot(title, unit, [trace.line(_role(trace), key, colour=_colour(trace)) for trace in traces])
-        for title, key, unit in ERRORS
-    ]
-    for axis, name in enumerate(("Downwind", "Crosswind")):
-        lines = _estimates(main, "force_{}_ne_n", axis)
-        lines += [other.line("Firmware, baseline", "force_estimate_ne_n", axis, colour=ORANGE) for other in traces[1:]]
-        plots.append(plot(f"{name} force", "N", lines))
-    for axis, name in enumerate(TORQUE_AXES):
-        plots.append(plot(f"{name} torque", "N m", _estimates(main, "torque_{}_frd_n_m", axis)))
-    if main.flight.duty is None:
-        plots.append(plot("Wind at the rotors", "m/s", [main.line("", "wind_m_s", colour=BLACK)]))
-    plots += _paths(traces, bench)
-    for trace in traces:
+
+class FlightPlots:
+    """The first of `traces` is the main one, and a second is its baseline. An `axis` is an index of AXES."""
+
+    def __init__(self, traces: Sequence[Trace], bench: dict[str, JsonValue]) -> None:
+        self._traces, self._bench, self.main = traces, bench, traces[0]
+        self.pushed = self.main.flight.card == "axes" or self.main.has("position_error_ned_m")
+
+    def all(self) -> list[Markup]:
+        errors = [self.error(0), self.error(1)]
+        if self.pushed:
+            chosen = [plot for axis in range(len(AXES)) for plot in (self.estimate(axis), self.tracking(axis))] + errors
+        else:
+            chosen = errors + [self.estimate(axis) for axis, name in enumerate(AXES) if name != "down"]
+        if not self.main.flight.standard:
+            chosen.append(self._plot("Wind at the rotors", "m/s", [self.main.line("", "wind_m_s", colour=BLACK)]))
+        last = [*map(self.motors, self._traces), self.timing()]
+        return [*map(Plot.drawn, chosen), *_paths(self._traces, self._bench), *map(Plot.drawn, last)]
+
+    def error(self, kind: int) -> Plot:
+        title, key, unit = ERRORS[kind]
+        return self._plot(title, unit, self._each(key), lowest=0.0)
+
+    def estimate(self, axis: int) -> Plot:
+        """The truth, then the firmware's estimate."""
+        (key, column), main = DISTURBANCES[axis], self.main
+        lines = [
+            main.line("Truth", key.format("true"), column, colour=BLACK),
+            main.line("Firmware", key.format("estimate"), column, colour=BLUE),
+        ]
+        if not self.pushed:
+            lines.append(main.line(SHADOW, key.format("shadow"), column, colour=GREEN))
+        if self.pushed or axis < 3:
+            lines += [
+                t.line("Firmware, baseline", key.format("estimate"), column, colour=ORANGE) for t in self._traces[1:]
+            ]
+        name = AXES[axis].capitalize() if self.pushed or axis > 1 else ("Downwind", "Crosswind")[axis]
+        title, unit = (f"{name} force", "N") if axis < 3 else (f"{name} torque", "N m")
+        return self._plot(title, unit, lines, axis=axis)
+
+    def tracking(self, axis: int) -> Plot:
+        key, unit = ("position_error_ned_m", "m") if axis < 3 else ("attitude_error_frd_rad", "rad")
+        return self._plot(f"{AXES[axis].capitalize()} tracking error", unit, self._each(key, axis % 3), axis=axis)
+
+    def rates(self) -> Plot:
+        lines = [self.main.line(name, "rate_frd_rad_s", n, colour=COLOURS[n]) for n, name in enumerate(TORQUE_AXES)]
+        return self._plot("Body rates", "rad/s", lines)
+
+    def motors(self, trace: Trace) -> Plot:
         lines = [trace.line(f"{n + 1}", "motor_commands", n, colour=COLOURS[n]) for n in range(MOTORS)]
-        plots.append(plot(f"Motor outputs, {_role(trace).lower()}", "0 to 1", lines, of=trace))
-    gaps = [
-        trace.line(f"{what}, {_role(trace).lower()}", key, colour=colour, window="armed", scale=1e3)
-        for trace, colours in zip(traces, ((BLUE, SKY), (VERMILION, ORANGE)), strict=False)
-        for what, key, colour in zip(("Sensors", "Actuators"), ("sensor_gap_s", "actuator_gap_s"), colours, strict=True)
-    ]
-    limit_s = _setting(bench, "timing", "max_gap_s")
-    plots.append(plot("Link timing", "longest gap, ms", gaps, [Level("Limit", 1e3 * limit_s)] if limit_s else []))
-    return plots
+        return self._plot(f"Motor outputs, {_role(trace).lower()}", "0 to 1", lines, of=trace)
+
+    def timing(self) -> Plot:
+        gaps = [
+            trace.line(f"{what}, {_role(trace).lower()}", key, colour=colour, window="armed", scale=1e3)
+            for trace, colours in zip(self._traces, ((BLUE, SKY), (VERMILION, ORANGE)), strict=False)
+            for what, key, colour in zip(
+                ("Sensors", "Actuators"), ("sensor_gap_s", "actuator_gap_s"), colours, strict=True
+            )
+        ]
+        limit_s = _setting(self._bench, "timing", "max_gap_s")
+        levels = [Level("Limit", 1e3 * limit_s)] if limit_s else []
+        return replace(self._plot("Link timing", "longest gap, ms", gaps, lowest=0.0), levels=levels)
+
+    def pushes(self, axis: int) -> list[Window]:
+        """Those on one axis, read from the card's events."""
+        found = []
+        for event in self.main.flight.events:
+            if match := _PUSH.fullmatch(event.text):
+                after_s, duration_s, *sizes = map(float, match.groups())
+                start_s = event.time_s + after_s - self.main.origin_s
+                found += [Window("Pushed on this axis", start_s, start_s + duration_s)] if sizes[axis] else []
+        return found
+
+    def _each(self, key: str, column: int = 0) -> list[Series]:
+        return [trace.line(_role(trace), key, column, colour=_colour(trace)) for trace in self._traces]
+
+    def _plot(
+        self,
+        title: str,
+        unit: str,
+        lines: list[Series],
+        *,
+        lowest: float | None = None,
+        of: Trace | None = None,
+        axis: int | None = None,
+    ) -> Plot:
+        trace = of or self.main
+        x_label = "Time from the start of the hover (s)" if "hover" in self.main.flight.windows_s else "Time (s)"
+        windows = trace.shade("wind", wind_label(trace)) + ([] if axis is None else self.pushes(axis))
+        return Plot(title, unit, lines, x_label, windows, lowest=lowest)
 
 
 def wind_label(trace: Trace) -> str:
@@ -65,16 +158,8 @@ def _colour(trace: Trace) -> str:
     return VERMILION if trace.flight.baseline else BLUE
 
 
-def _estimates(trace: Trace, key: str, axis: int) -> list[Series]:
-    return [
-        trace.line("Truth", key.format("true"), axis, colour=BLACK),
-        trace.line("Firmware", key.format("estimate"), axis, colour=BLUE),
-        trace.line(SHADOW, key.format("shadow"), axis, colour=GREEN),
-    ]
-
-
 def _paths(traces: Sequence[Trace], bench: dict[str, JsonValue]) -> list[Markup]:
-    plots = []
+    paths = []
     for view, axis, y_label, size in (("the side", 2, "up, m", "height_m"), ("above", 1, "left, m", "width_m")):
         lines = [
             Series(_role(t), t.column("position_tunnel_m"), t.column("position_tunnel_m", axis), _colour(t))
@@ -83,8 +168,8 @@ def _paths(traces: Sequence[Trace], bench: dict[str, JsonValue]) -> list[Markup]
         if size_m := _setting(bench, "tunnel", size):
             lines.append(Series("Fan array", [0, 0], [-size_m / 2, size_m / 2], BLACK, width_pt=5))
         title = f"Path from {view}"
-        plots.append(line_plot(title, lines, x_label="Downwind of the fans (m)", y_label=y_label, to_scale=True))
-    return plots
+        paths.append(plots.line_plot(title, lines, x_label="Downwind of the fans (m)", y_label=y_label, to_scale=True))
+    return paths
 
 
 def _setting(bench: dict[str, JsonValue], section: str, key: str) -> float | None:

@@ -5,15 +5,18 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from reports.pages import facts
+from reports.pages import facts, names
 from reports.pages.grouping import SEVERITY, Group, group_flights
 from reports.pages.page import render_page
 from reports.pages.traces import Trace
 from reports.record import FlightRecord, Run
-from reports.run.flight_plots import bench_flight_plots
+from reports.run import overview
+from reports.run.culprit import find_culprit
+from reports.run.duty_chart import duty_chart
+from reports.run.flight_plots import FlightPlots
 from reports.run.log_plots import log_plots
-from reports.run.tables import tables
-from reports.wording import limit_text, meaning
+from reports.run.tables import health, six_axes, tables
+from reports.wording import figure, limit_text
 
 MAX_PLOTTED = 16  # cards; with about 0.25 MB of plots each, the page stays under 5 MB
 MAX_LINES = 100  # of one flight's messages
@@ -47,7 +50,8 @@ class Section:
 
 def report_page(run: Run, folder: Path) -> str:
     groups = group_flights(run)
-    plotted = {group.name for group in sorted(groups, key=lambda group: SEVERITY[group.verdict])[:MAX_PLOTTED]}
+    worst_groups = [group.name for group in sorted(groups, key=lambda group: SEVERITY[group.verdict])]
+    plotted = set(worst_groups[:MAX_PLOTTED])
     is_log = run.target.kind == "log"
     return render_page(
         "run/report.html",
@@ -55,13 +59,27 @@ def report_page(run: Run, folder: Path) -> str:
         run=run,
         is_log=is_log,
         facts=facts,
-        meaning=meaning(run),
+        names=names,
+        overview=overview,
+        figure=figure,
+        culprit=None if is_log else find_culprit(run, lambda flight: _plots_of(flight, run, groups, folder)),
+        chart=None if is_log else duty_chart(groups),
+        worst_groups=worst_groups,
+        axes=six_axes(groups),
+        health=health(run.flights),
         limit_text=limit_text,
         tables={kind: tables(groups, kind) for kind in ("judged", "paper", "other")},
         repeated=any(len(group.observers) > 1 or len(group.baselines) > 1 for group in groups),
         retried=[flight for flight in run.flights if flight.attempts],
         sections=[_section(run, group, folder, plotted=group.name in plotted) for group in groups],
     )
+
+
+def _plots_of(flight: FlightRecord, run: Run, groups: list[Group], folder: Path) -> FlightPlots | None:
+    """Of one flight, with its own baseline behind it."""
+    baselines = [other for group in groups if flight in group.observers for other in group.baselines]
+    traces = [Trace(one, folder) for one in (flight, *[other for other in baselines if other.seed == flight.seed][:1])]
+    return None if traces[0].problem else FlightPlots([trace for trace in traces if not trace.problem], run.bench)
 
 
 def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
@@ -74,7 +92,7 @@ def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
     sound = [trace for trace in traces if not trace.problem]
     if sound and len(group.flights) > len(traces):
         notes.append(f"The plots show the worst repeat: {' and '.join(trace.flight.name for trace in sound)}.")
-    plots = [] if not sound else log_plots(sound[0]) if is_log else bench_flight_plots(sound, run.bench)
+    plots = [] if not sound else log_plots(sound[0]) if is_log else FlightPlots(sound, run.bench).all()
     return Section(group, plots, notes, [_timeline(trace) for trace in traces], worst_first)
 
 

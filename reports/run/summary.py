@@ -3,9 +3,11 @@
 import re
 
 from reports.pages.facts import headline, what_was_tested
-from reports.pages.grouping import Group, group_flights, margin
-from reports.pages.page import MISSING, signed_percent
+from reports.pages.grouping import Group, group_flights
+from reports.pages.names import heading
+from reports.pages.page import MISSING
 from reports.record import Run
+from reports.run import overview
 from reports.wording import figure, limit_text, meaning, printable, target_text
 
 MAX_ITEMS, MAX_ROWS = 8, 30
@@ -21,21 +23,29 @@ def escaped(text: str) -> str:
 
 
 def summary_text(run: Run) -> str:
-    blocks = [f"## {headline(run)}", meaning(run)]
-    blocks.append("\n".join(f"- {label}: {escaped(value)}" for label, value in what_was_tested(run).items()))
+    """In the order of the report's first screen."""
+    facts = "\n".join(f"- {label}: {escaped(value)}" for label, value in what_was_tested(run).items())
     if run.target.kind == "log":
-        figures = [f"{n}: {figure(m.value, m.unit)}" for f in run.flights for n, m in f.measurements.items()]
-        blocks += _listed("Measurements", figures, MAX_ROWS)
+        figures = [
+            f"{heading(key)} ({key}): {figure(m.value, m.unit)}"
+            for f in run.flights
+            for key, m in f.measurements.items()
+        ]
+        blocks = [f"## {headline(run)}", meaning(run), facts, *_listed("Measurements", figures, MAX_ROWS)]
     else:
-        blocks += _listed("Why", run.reasons)
+        against = run.not_ready if overview.nearly_ready(run) else run.not_ready[:1]
+        blocks = [f"## {headline(run)}: {overview.clearance(run).lower()}"]
+        blocks += [escaped(" ".join([*against, overview.outcome(run)])), facts]
+        blocks += [*_listed("Why", run.reasons), escaped(overview.easier_text(run))]
+        blocks += [f"**{least[0]}:** {escaped(least[1])}"] if (least := overview.thinnest_text(run)) else []
         if groups := group_flights(run):
-            head = ["| Flight | Verdict | Mean position error | Least margin |", "|---|---|---|---|"]
+            head = ["| Flight | Verdict | Mean position error | Thinnest margin |", "|---|---|---|---|"]
             blocks.append("\n".join(head + [_row(group) for group in groups[:MAX_ROWS]]))
             blocks += [f"{len(groups) - MAX_ROWS} more are in report.html."] if len(groups) > MAX_ROWS else []
     retries = [f"{flight.name}: {' '.join(a.reasons)}" for flight in run.flights for a in flight.attempts]
-    for heading, items in (("Not covered", run.not_covered), ("Warnings", run.warnings), ("Retried", retries)):
-        blocks += _listed(heading, items)
-    return "\n\n".join(blocks) + "\n"
+    for title, items in (("Not covered", run.not_covered), ("Warnings", run.warnings), ("Retried", retries)):
+        blocks += _listed(title, [overview.split_parameters(item)[0] for item in items])
+    return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def log_lines(run: Run) -> list[str]:
@@ -54,7 +64,6 @@ def log_lines(run: Run) -> list[str]:
 def _row(group: Group) -> str:
     flight = group.shown[0]
     mean = flight.measurements.get("position_error_mean")
-    margins = [(room, name) for name, m in flight.measurements.items() if m.verdict and (room := margin(m)) is not None]
     judged = flight.ending != "bench"
     repeats = f" (worst of {len(group.observers)})" if len(group.observers) > 1 else ""
     cells = (
@@ -63,12 +72,12 @@ def _row(group: Group) -> str:
         escaped(f"{figure(mean.value, mean.unit)} {limit_text(mean) and f'(limit {limit_text(mean)})'}")
         if mean and judged
         else MISSING,
-        f"{signed_percent(min(margins)[0])}, {escaped(min(margins)[1])}" if margins and judged else MISSING,
+        escaped(" ".join(overview.flight_text(group.worst))),
     )
     return f"| {' | '.join(cells)} |"
 
 
-def _listed(heading: str, items: list[str], most: int = MAX_ITEMS) -> list[str]:
+def _listed(title: str, items: list[str], most: int = MAX_ITEMS) -> list[str]:
     lines = [f"- {escaped(item)}" for item in items[:most]]
     lines += [f"- {len(items) - most} more are in report.html."] if len(items) > most else []
-    return [f"**{heading}**", "\n".join(lines)] if items else []
+    return [f"**{title}**", "\n".join(lines)] if items else []

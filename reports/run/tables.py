@@ -3,35 +3,11 @@
 from dataclasses import dataclass
 
 from reports.pages.grouping import SEVERITY, Group, margin
+from reports.pages.names import AXES
 from reports.record import FlightRecord, Measurement
 
 COLUMNS = 5  # as many as a phone can show
 CAVEATS = {"landed": "", "crashed": "crashed", "firmware": "cut short", "bench": "spoiled"}
-EXPLANATIONS = {
-    "position_error_mean": "true distance from the setpoint",
-    "position_error_peak": "largest true distance from the setpoint",
-    "attitude_error_mean": "true angle from the attitude setpoint",
-    "force_estimate_error": "as a share of the true force",
-    "force_settling_time": "from fans on until the estimate stays close",
-    "torque_estimate_error": "as a share of the true torque",
-    "improvement": "the baseline's mean position error over the observer's",
-    "baseline_estimate": "force estimate with the observers off, as a share of the true force",
-    "motor_saturation": "share of the time with a motor at a stop",
-    "motor_chatter": "widest swing of a motor command within 20 ms, on average",
-    "estimator_error": "state estimate's distance from the truth",
-    "onboard_position_error_mean": "in the hover, by the controller's own estimate",
-    "onboard_attitude_error_mean": "in the hover, by the controller's own estimate",
-    "onboard_position_error_peak": "in the hover, by the controller's own estimate",
-    "airborne_position_error_mean": "over all the time in the air, by the controller's own estimate",
-    "airborne_attitude_error_mean": "over all the time in the air, by the controller's own estimate",
-    "force_estimate_mean": "size of the firmware's mean horizontal estimate in the hover",
-    "force_shadow_mean": "the same, from the paper's observer run over the log",
-    "force_shadow_distance": "RMS distance between those two estimates",
-    "torque_estimate_mean": "size of the firmware's mean estimate in the hover",
-    "torque_shadow_mean": "the same, from the paper's observer run over the log",
-    "force_shadow_gap": "firmware's estimate against the paper's observer, as a share of the true force",
-    "torque_shadow_gap": "firmware's estimate against the paper's observer, as a share of the true torque",
-}
 
 
 @dataclass(frozen=True)
@@ -48,10 +24,6 @@ class Row:
     baseline: bool
     unit: str
     cells: list[Cell | None]
-
-    @property
-    def explanation(self) -> str:
-        return EXPLANATIONS.get(self.name, "")
 
     @property
     def kind(self) -> str:
@@ -76,6 +48,19 @@ def tables(groups: list[Group], kind: str) -> list[Table]:
             if rows := [row for row in _rows(batch) if row.kind == kind]:
                 result.append(Table(batch, rows))
     return result
+
+
+def six_axes(groups: list[Group]) -> dict[str, list[Cell | None]]:
+    """By axis, the estimate's cell and the tracking's. Empty if the axes flight measured nothing."""
+    flights = [flight for group in groups for flight in group.observers if flight.card == "axes"]
+    rows = {axis: [_cell(f"{axis}_{kind}_error", flights) for kind in ("estimate", "tracking")] for axis in AXES}
+    return rows if any(any(cells) for cells in rows.values()) else {}
+
+
+def health(flights: list[FlightRecord]) -> dict[str, Measurement]:
+    """The worst of each figure that only an emulated board gives."""
+    cells = {name: _cell(name, flights) for name in ("stack_headroom", "free_memory", "instruction_rate")}
+    return {name: cell.worst for name, cell in cells.items() if cell and cell.worst.value is not None}
 
 
 def _rows(groups: list[Group]) -> list[Row]:

@@ -64,9 +64,10 @@ def test_the_page_shows_what_the_record_holds(make):
     write_outputs(run, folder)
     page = (folder / "report.html").read_text()
     for expected in (
-        "FAIL Do not fly this build.",
+        "FAIL Not cleared for flight Flight readiness report The verdict is FAIL. Do not fly this build.",
         "PX4 1.13.2 (aaaaaaaaaa)",
-        "Why Too far off. Not covered The hover at 30% duty. Warnings Odd gains.",
+        "Why Too far off.",
+        "Not covered The hover at 30% duty. Warnings Odd gains.",
         "0.0500 FAIL ≤ 0.04 −25%",
         "never_heard_of (V) 3.00 ≥ 2 +50%",
         "0.0212 paper 0.0254",
@@ -82,7 +83,7 @@ def test_the_page_shows_what_the_record_holds(make):
     assert "no data" not in page.lower()
     summary = (folder / "summary.md").read_text()
     assert summary.startswith("## FAIL")
-    assert "| hover-50 | FAIL | 0.05 m (limit ≤ 0.04) | −25%, position_error_mean |" in summary
+    assert "| hover-50 | FAIL | 0.05 m (limit ≤ 0.04) | −25% mean position error, 0.05 m |" in summary
     assert "hover-50: The link stalled." in summary
 
 

@@ -1,0 +1,164 @@
+"""The plot that shows why a run did not pass, with the moment marked. The record has the verdict; this only points."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reports.pages.names import AXES
+from reports.pages.plots import Array, Level, Moment, Series, Window
+from reports.record import FlightRecord, Measurement, Run, Verdict
+from reports.run.flight_plots import FlightPlots, Plot
+
+MAX_TRIED = 4  # flights, since each one's series must be read
+SPAN_S = 1.0  # a mean or an RMS is worst over a span, not at one sample
+BLUR_S = 0.5  # the smoothing lets what follows a push show this much before its end
+
+
+@dataclass(frozen=True)
+class Culprit:
+    flight: FlightRecord
+    reason: str
+    plot: Plot
+
+
+def find_culprit(run: Run, plots_of: Callable[[FlightRecord], FlightPlots | None]) -> Culprit | None:
+    """For the first reason that a series can show. Reasons come in the order of the flights."""
+    flights = [flight for flight in run.flights if flight.verdict is run.verdict is not Verdict.PASS]
+    for flight in flights[:MAX_TRIED]:
+        if plots := plots_of(flight):
+            for reason in flight.reasons:
+                with np.errstate(all="ignore"):
+                    plot = _plot_of(reason, flight, plots)
+                if plot and any(np.isfinite(_y(line)).any() for line in plot.lines):
+                    return Culprit(flight, reason, plot)
+    return None
+
+
+def _plot_of(reason: str, flight: FlightRecord, plots: FlightPlots) -> Plot | None:
+    if reason not in flight.incidents:
+        key = next((word for word in re.findall(r"\w+", reason) if _is_key(word, reason, flight)), None)
+        return None if key is None else _measurement(key, flight.measurements[key], plots)
+    if flight.ending == "bench":
+        plot = plots.timing()
+        plot = replace(plot, lines=plot.lines[:2])
+        about_time = re.search(r"\d (ms|Hz)\b", reason)
+        return _marked(plot, "Longest gap", np.fmax(*map(_y, plot.lines)), span_s=0) if about_time else None
+    if flight.ending == "landed" or "overflowed its stack" in reason:
+        return None
+    plot = plots.error(0)
+    times_s = np.asarray(plot.lines[0].x, dtype=float)
+    end_s = (
+        flight.windows_s["armed"][1] - plots.main.origin_s if "armed" in flight.windows_s else times_s.max(initial=0)
+    )
+    return replace(plot, moment=_moment("Crash" if flight.ending == "crashed" else "The flight ends", end_s))
+
+
+def _is_key(word: str, reason: str, flight: FlightRecord) -> bool:
+    """A reason names its measurement in brackets or, in the first release, as its first word."""
+    named = f"({word})" in reason or reason.startswith(f"{word} ")
+    return named and word in flight.measurements and flight.measurements[word].verdict is flight.verdict
+
+
+def _measurement(key: str, m: Measurement, plots: FlightPlots) -> Plot | None:
+    name, _, kind = key.partition("_")
+    steady = plots.main.shade("steady", "")
+    if name in AXES and kind == "estimate_error":
+        return _axis_estimate(AXES.index(name), plots)
+    if name in AXES and kind == "tracking_error":
+        plot = plots.tracking(AXES.index(name))
+        pushes = plots.pushes(AXES.index(name))
+        means = [_mean(plot.lines[0], push.start, push.end) for push in pushes]
+        plot = _worst_push(plot, pushes, means)
+        sign = np.sign(max(np.nan_to_num(means), key=abs, default=1.0))
+        return replace(plot, levels=[Level("Limit on a push's mean", sign * m.limit)] if m.limit else [])
+    match key:
+        case "position_error_mean" | "position_error_peak" | "attitude_error_mean":
+            plot = plots.error(int(name == "attitude"))
+            levels = [] if m.limit is None else [Level(f"Limit on the {key.rpartition('_')[2]}", m.limit)]
+            return _marked(replace(plot, levels=levels), "Largest error", _y(plot.lines[0]), span_s=0)
+        case "improvement":
+            plot = plots.error(0)
+            return _marked(plot, "Furthest behind the baseline", _gap(plot.lines[0], plot.lines[-1]))
+        case "force_estimate_error" | "force_settling_time" | "torque_estimate_error":
+            options = [plots.estimate(axis) for axis in ((0, 1) if name == "force" else (3, 4, 5))]
+            plot = _largest(options, lambda p: _gap(p.lines[1], p.lines[0]), steady, signed=name == "torque")
+            if key == "force_settling_time" and m.value is not None and (wind := plots.main.shade("wind", "")):
+                return replace(plot, moment=_moment("Settles only", wind[0].start + m.value))
+            return _marked(plot, "Furthest from the truth", np.abs(_gap(plot.lines[1], plot.lines[0])), steady)
+        case "baseline_estimate" | "baseline_push_estimate":
+            options = [plots.estimate(axis) for axis in range(len(AXES) if plots.pushed else 1)]
+            plot = _largest(options, lambda p: _y(p.lines[1]) / np.fmax.reduce(abs(_y(p.lines[0])), initial=0), steady)
+            return _marked(plot, "Largest estimate", np.abs(_y(plot.lines[1])), steady)
+        case "body_rate_rms":
+            plot = plots.rates()
+            return _marked(plot, "Fastest", np.sum([_y(line) ** 2 for line in plot.lines], axis=0))
+        case "motor_chatter" | "motor_saturation":
+            plot = plots.motors(plots.main)
+            commands = np.array([_y(line) for line in plot.lines])
+            if key == "motor_saturation":
+                return _marked(plot, "Nearest a stop", np.abs(commands - 0.5).max(axis=0))
+            return _marked(plot, "Widest swings", np.abs(np.diff(commands, prepend=commands[:, :1])).max(axis=0))
+    return None
+
+
+def _axis_estimate(axis: int, plots: FlightPlots) -> Plot:
+    """Late in any push of the same kind, since a leak from another axis counts, and less the usual offset."""
+    plot = plots.estimate(axis)
+    truth, estimate = plot.lines[:2]
+    error = Series("", estimate.x, _gap(estimate, truth))
+    pushes = [push for other in range(axis // 3 * 3, axis // 3 * 3 + 3) for push in plots.pushes(other)]
+    means = np.array([_mean(error, (push.start + push.end) / 2, push.end - BLUR_S) for push in pushes])
+    known = means[np.isfinite(means)]
+    return _worst_push(plot, pushes, (means - (np.median(known) if known.size else 0.0)).tolist())
+
+
+def _worst_push(plot: Plot, pushes: list[Window], means: list[float]) -> Plot:
+    if not np.isfinite(means).any():
+        return plot
+    push = pushes[int(np.nanargmax(np.abs(means)))]
+    return replace(plot, moment=_moment("Worst push", push.start + 0.75 * (push.end - push.start)))
+
+
+def _largest(options: list[Plot], size: Callable[[Plot], Array], within: list[Window], *, signed: bool = False) -> Plot:
+    def score(plot: Plot) -> float:
+        line = Series("", plot.lines[0].x, size(plot) if signed else np.abs(size(plot)))
+        span = (within[0].start, within[0].end) if within else (-np.inf, np.inf)
+        return float(np.nan_to_num(abs(_mean(line, *span))))
+
+    return max(options, key=score)
+
+
+def _marked(plot: Plot, label: str, badness: Array, within: list[Window] | None = None, span_s: float = SPAN_S) -> Plot:
+    """`badness` has a value for each sample of the plot's first line."""
+    time_s = np.asarray(plot.lines[0].x, dtype=float)
+    usable = np.isfinite(badness) & np.isfinite(time_s)
+    for window in within or ():
+        usable &= (time_s >= window.start) & (time_s <= window.end)
+    if not usable.any():
+        return plot
+    time_s, badness = time_s[usable], badness[usable]
+    starts, ends = np.searchsorted(time_s, time_s - span_s / 2), np.searchsorted(time_s, time_s + span_s / 2, "right")
+    sums = np.concatenate([[0.0], np.cumsum(badness)])
+    return replace(plot, moment=_moment(label, time_s[np.argmax((sums[ends] - sums[starts]) / (ends - starts))]))
+
+
+def _moment(label: str, time_s: float) -> Moment:
+    return Moment(f"{label} at {time_s:z.1f} s", float(time_s))
+
+
+def _y(line: Series) -> Array:
+    return np.asarray(line.y, dtype=float)
+
+
+def _gap(line: Series, other: Series) -> Array:
+    """At each sample of `line`."""
+    x, other_x = np.asarray(line.x, dtype=float), np.asarray(other.x, dtype=float)
+    return _y(line) - (np.interp(x, other_x, _y(other)) if other_x.size else np.nan)
+
+
+def _mean(line: Series, start: float, end: float) -> float:
+    x, y = np.asarray(line.x, dtype=float), _y(line)
+    inside = y[(x >= start) & (x <= end) & np.isfinite(y)]
+    return float(inside.mean()) if inside.size else np.nan
