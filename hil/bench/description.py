@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hil.bench import paper
+from hil.bench.fitted import Fit
 from plant_server.config import Duty, PlantConfig, Section
 from plant_server.rotation import Vector
 
@@ -105,6 +106,7 @@ class Bench(PlantConfig):
     timing: Timing = Timing()
     observer: Observer = Observer()
     board: Board = Board()
+    fit: Fit = Fit()
 
     @model_validator(mode="after")
     def _hover_point_is_free(self) -> Self:

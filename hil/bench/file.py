@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from hil.bench.description import Bench
+from hil.bench.fitted import Fit
 from hil.bench.hot_wire import read_hot_wire
 from hil.bench.textfile import read_text
 from hil.errors import InputError
@@ -30,10 +31,11 @@ def load_bench(path: Path | None) -> Bench:
         tunnel["hot_wire"] = read_hot_wire(path.parent / tunnel["hot_wire"].replace("\0", ""))
     try:
         # As JSON, so that strictness refuses `true` or "1.5" for a number and still takes an array for a tuple.
-        return Bench.model_validate_json(json.dumps(data, default=str), strict=True)
+        bench = Bench.model_validate_json(json.dumps(data, default=str), strict=True)
     except ValidationError as error:
         problems = dict(reversed([_explain(detail) for detail in error.errors()]))
         raise InputError(f"{path}: " + " ".join(reversed(list(problems.values())[-5:]))) from error
+    return bench.model_copy(update={"fit": bench.fit.still_true_of(bench)})
 
 
 def dump_bench(bench: Bench) -> str:
@@ -41,11 +43,23 @@ def dump_bench(bench: Bench) -> str:
 
     def toml(value: Any) -> str:
         if isinstance(value, dict):
-            return "{ " + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + " }"
-        return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
+            return (
+                "{ "
+                + ", ".join(
+                    f"{key if key.isalpha() else json.dumps(key)} = {toml(item)}" for key, item in value.items()
+                )
+                + " }"
+            )
+        if isinstance(value, list):
+            return f"[{', '.join(map(toml, value))}]"
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
     data = bench.model_dump(mode="json")
     lines = [f"format = {data.pop('format')}"]
+    fit = data.pop("fit")
+    if bench.fit != Fit():
+        data |= {"fit": {"logs": fit.pop("logs")}}
+        data |= {f"fit.{part}": {json.dumps(name): item for name, item in items.items()} for part, items in fit.items()}
     for section, keys in data.items():
         lines += ["", f"[{section}]", *(f"{key} = {toml(value)}" for key, value in keys.items())]
     return "\n".join(lines) + "\n"

@@ -20,6 +20,7 @@ COMMANDS = (
     "history",
     "prune",
     "analyze",
+    "fit",
     "study",
     "envelope",
 )

@@ -46,7 +46,7 @@ def command(
 
     from hil.errors import InputError
     from hil.run.settings import make_settings
-    from hil.tools.envelope import Question, draw_plants, search
+    from hil.tools.envelope import Question, bench_with, draw_plants, search
     from reports.envelope.page import envelope_page, envelope_sentences
     from reports.pages.page import write_page
     from reports.wording import printable
@@ -57,10 +57,11 @@ def command(
         raise InputError(f"--bound must be above 0 and at most 100 m, not {bound}.")
     try:
         for plant in draw_plants(settings.bench, plants, settings.seed):
-            settings.bench.changed(plant)
+            bench_with(settings.bench, plant)
     except ValidationError as error:
         raise InputError(
-            "The vehicle cannot lift the uncertain mass. State vehicle.mass_kg in the bench file."
+            f"A draw from the uncertain values is no possible plant: {error.errors()[0]['msg']}. "
+            "State vehicle.mass_kg in the bench file, or narrow the intervals in its [fit] table."
         ) from error
     if out is None and not as_json:
         out = Path("runs", "envelope")

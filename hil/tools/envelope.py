@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from hil.bench.description import Bench
+from hil.bench.fitted import AUTHORITIES, MAX_THRUST, quantities, with_quantities
 from hil.errors import BenchError
 from hil.flight.batch import fly_on, side_by_side
 from hil.flight.cards import Card
@@ -23,6 +24,7 @@ from reports.envelope.page import Envelope, Sample, Search, Trial
 from reports.record import Target, Verdict
 
 DUTIES = tuple(range(10, 101, 5))
+GUESSED_AUTHORITY = 1.5  # either way
 EXTRA_LATENCIES_S = tuple(round(0.02 * step, 2) for step in range(21))
 
 
@@ -33,16 +35,39 @@ class Question:
     latency_duty: float
 
 
+def uncertain(bench: Bench) -> dict[str, tuple[float, float]]:
+    """A fitted value's interval, and a plausible range about each guess and each default that the user has not set."""
+    ours, default, fit = quantities(bench), quantities(Bench()), bench.fit
+    ranges = {}
+    for name, (low, high) in PLAUSIBLE.items():
+        if name in fit.guesses:  # scaled to the vehicle's size, as the guess was
+            ranges[name] = (low * ours[name] / default[name], high * ours[name] / default[name])
+        elif ours[name] == default[name] and not (fit.values and name.startswith("vehicle.")):
+            ranges[name] = (low, high)
+    for name in AUTHORITIES:
+        if name in fit.guesses:
+            ranges[name] = (ours[name] / GUESSED_AUTHORITY, ours[name] * GUESSED_AUTHORITY)
+    # The greatest thrust follows from the hover command and the curve, which are known apart from each other.
+    return ranges | {name: (one.low, one.high) for name, one in fit.values.items() if name != MAX_THRUST}
+
+
 def draw_plants(bench: Bench, count: int, seed: int) -> list[dict[str, float]]:
-    """The bench as it is, then a Latin hypercube over each uncertain value that the user has not set."""
-    rng, ours, default = np.random.default_rng(seed), bench.model_dump(), Bench().model_dump()
+    """The bench as it is, then a Latin hypercube over what is uncertain."""
+    rng = np.random.default_rng(seed)
     plants: list[dict[str, float]] = [{} for _ in range(count)]
-    for key, (low, high) in PLAUSIBLE.items():
-        section, name = key.split(".")
-        if ours[section][name] == default[section][name]:
-            for plant, stratum in zip(plants[1:], rng.permutation(count - 1), strict=True):
-                plant[key] = float(f"{low * (high / low) ** ((stratum + rng.random()) / (count - 1)):.3g}")
+    for name, (low, high) in uncertain(bench).items():
+        for plant, stratum in zip(plants[1:], rng.permutation(count - 1), strict=True):
+            share = (stratum + rng.random()) / (count - 1)
+            plant[name] = float(f"{low * (high / low) ** share if low > 0 else low + (high - low) * share:.3g}")
     return plants
+
+
+def bench_with(bench: Bench, plant: dict[str, float]) -> Bench:
+    """Whether the tuning suits the vehicle is asked of the bench as it is, and not of each draw."""
+    if not plant:
+        return bench
+    drawn = with_quantities(bench, plant)
+    return drawn.model_copy(update={"flight": drawn.flight.model_copy(update={"check_vehicle": False})})
 
 
 def bisect(candidates: Sequence[float], attempt: Callable[[float], Trial]) -> Search:
@@ -56,7 +81,7 @@ def bisect(candidates: Sequence[float], attempt: Callable[[float], Trial]) -> Se
 
 
 def search_plant(question: Question, prepared: PreparedTarget, plant: dict[str, float], seed: int) -> Sample:
-    bench = prepared.bench = question.settings.bench.changed(plant)
+    bench = prepared.bench = bench_with(question.settings.bench, plant)
     plan = bench.flight.quick()
 
     def attempt(value: float, duty: float, extra_s: float) -> Trial:

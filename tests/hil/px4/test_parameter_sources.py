@@ -43,7 +43,8 @@ DEFINITIONS = (
         ),
         ("if [ $AUTOCNF = yes ]\nthen\n\tparam set MC_ROLLRATE_P 0.165\nfi\nparam set MPC_FTSESO_EN 1", ""),
         (
-            "nsh> \x1b[Kparam show M*\nSymbols: x = used, + = saved, * = unsaved\nx + MC_ROLLRATE_P [412,655] : 0.1650\n"
+            "nsh> \x1b[Kparam show M*\nSymbols: x = used, + = saved, * = unsaved\n"
+            "x + MC_ROLLRATE_P [412,655] : 0.1650\n"
             "    MPC_FTSESO_EN [-1,731] : 1\n\n 640/1480 parameters used.\n",
             "",
         ),

@@ -1,0 +1,1 @@
+"""`hil fit`: a vehicle's plant, from its flight logs."""

@@ -1,0 +1,1 @@
+"""What `hil fit` found."""

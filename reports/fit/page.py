@@ -1,0 +1,77 @@
+"""A plant fitted to flight logs, as JSON, as text and as a page."""
+
+from pydantic import Field
+
+from reports.record import Model
+
+
+class Range(Model):
+    value: float
+    low: float
+    high: float
+
+
+class Prediction(Model):
+    """One channel, over the seconds of one log that were not fitted."""
+
+    log: str
+    channel: str
+    unit: str
+    fitted: bool  # else the prediction rests on a guess
+    window_s: tuple[float, float]
+    measured_rms: float
+    error_rms: float
+    time_s: list[float] = Field(exclude=True)
+    measured: list[float] = Field(exclude=True)
+    predicted: list[float] = Field(exclude=True)
+
+    @property
+    def summary(self) -> str:
+        source = "" if self.fitted else ", on a guess"
+        return f"{self.channel} {self.error_rms:.2g} of {self.measured_rms:.2g} {self.unit}{source}"
+
+
+class FitReport(Model):
+    values: dict[str, Range]
+    notes: list[str]
+    guesses: dict[str, float]
+    logs: list[str]
+    held_back: list[Prediction]
+
+    def by_log(self) -> list[list[Prediction]]:
+        starts = [at for at, one in enumerate(self.held_back) if one.channel == self.held_back[0].channel]
+        return [self.held_back[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
+
+
+def fit_lines(report: FitReport) -> list[str]:
+    width = max(map(len, report.values))
+    lines = [f"{'Fitted':<{width}} {'Value':>9}  95% interval"]
+    lines += [f"{name:<{width}} {r.value:>9.3g}  {r.low:.3g} to {r.high:.3g}" for name, r in report.values.items()]
+    lines += ["", *report.notes, ""]
+    for channels in report.by_log():
+        errors = "; ".join(one.summary for one in channels)
+        lines.append(f"{channels[0].log}: RMS error of the prediction, on seconds that were held back: {errors}.")
+    return lines
+
+
+def fit_page(report: FitReport) -> str:
+    from reports.pages.page import render_page
+    from reports.pages.plots import Series, line_plot  # Matplotlib is slow to import, and JSON needs none
+
+    sections = [
+        (
+            channels[0],
+            [
+                line_plot(
+                    f"{one.channel.capitalize()}{'' if one.fitted else ', on a guess'}: "
+                    f"error {one.error_rms:.2g} of {one.measured_rms:.2g} RMS",
+                    [Series("predicted", one.time_s, one.predicted), Series("measured", one.time_s, one.measured)],
+                    x_label="Time in the log (s)",
+                    y_label=f"Acceleration ({one.unit})",
+                )
+                for one in channels
+            ],
+        )
+        for channels in report.by_log()
+    ]
+    return render_page("fit/fit.html", title="Fitted plant", report=report, sections=sections)
