@@ -73,7 +73,7 @@ def load_run(path: Path) -> Run:
 def pack_series(series: Mapping[str, NDArray[np.float64]]) -> bytes:
     buffer = io.BytesIO()
     single = {name: values if name == "time_s" else values.astype(np.float32) for name, values in series.items()}
-    np.savez(buffer, allow_pickle=False, **single)  # noisy floats hardly compress, so do not spend the time
+    np.savez_compressed(buffer, allow_pickle=False, **single)
     return buffer.getvalue()
 
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 HEADER_BYTES = 16
 ADD_TOPIC, DATA = b"AD"
-# The topics that PX4 logs faster on a computer than on a board, and a board's interval. The first prefix counts.
+# The topics that PX4 logs faster on a computer than on a board, and about a board's interval. The first prefix counts.
 INTERVALS_US = {
     b"estimator_event_flags": 0,
     b"estimator_status_flags": 0,
     b"estimator_selector_status": 0,
-    b"estimator_": 500_000,
+    b"estimator_": 1_000_000,
     b"yaw_estimator_status": 1_000_000,
     b"wind": 1_000_000,
-    b"vehicle_angular_acceleration": 20_000,
+    b"vehicle_angular_acceleration": 1_000_000,
     b"vehicle_angular_velocity": 20_000,
     b"vehicle_attitude": 50_000,
     b"vehicle_local_position": 100_000,

@@ -6,7 +6,7 @@ from pyulog import ULog
 
 from hil.targets.log_thinning import thin_log
 
-KEPT = {"vehicle_attitude": 20, "vehicle_attitude_setpoint": 250, "estimator_states": 2, "my_own_topic": 250}
+KEPT = {"vehicle_attitude": 20, "vehicle_attitude_setpoint": 250, "estimator_states": 1, "my_own_topic": 250}
 
 
 def test_only_the_topics_that_a_board_logs_slower_are_thinned(tmp_path):
