@@ -211,23 +211,28 @@ def overhead(baud: int) -> None:
     board.memory.storage.logs = _BoardSizedLogs()
     board.hardware.reset(0.0)
     board.sleep(10)
-    cards = [standard_hover(bench, duty, 1, baseline=b) for duty in bench.flight.duties for b in (False, True)]
-    cards += [standard_axes(bench, 1, baseline=baseline) for baseline in (False, True)]
+    cards = [(standard_axes(bench, 1, baseline=baseline), 1) for baseline in (False, True)]
+    # Every duty takes as long, so one pair of hovers stands for all.
+    cards += [(standard_hover(bench, 30, 1, baseline=baseline), len(bench.flight.duties)) for baseline in (False, True)]
     spent_s: dict[str, float] = defaultdict(float)
-    last_s = board.now_s()
+    last_s, count = board.now_s(), 1
 
     def progress(phase: str, share: float = 0.0) -> None:
         nonlocal last_s
-        spent_s[phase if phase in ("starting", "fetching the log", "restoring") else "flying"] += board.now_s() - last_s
+        kind = phase if phase in ("starting", "fetching the log", "restoring") else "flying"
+        spent_s[kind] += count * (board.now_s() - last_s)
         last_s = board.now_s()
 
     with tempfile.TemporaryDirectory() as folder:
         board.backups = Path(folder)
         target = SerialTarget(Address("serial", board.place, baud), bench, line=board)
         with closing(PreparedTarget(target, bench)) as prepared:
-            for card in cards:
+            for card, count in cards:
                 flight = CardRunner(prepared, card, Path(folder), progress).fly()
-                click.echo(f"{flight.name}: {flight.ending}, {flight.verdict}, log {flight.log}", err=True)
+                click.echo(
+                    f"{flight.name}: {flight.ending}, {flight.verdict}, log {flight.log}; {count} times", err=True
+                )
+        count = 1
         progress("restoring")
     total_s = sum(spent_s.values())
     print_table(["Phase", "Time (s)", "Share"], ([phase, round(s), s / total_s] for phase, s in spent_s.items()))
