@@ -3,9 +3,9 @@
 import re
 
 ESCAPES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-TASK = re.compile(r"^ *[1-9]\d* (\S.*?) +\d+ +[\d.]+ +(\d+)/ *(\d+) ", re.MULTILINE)  # a row of `top`, but not idle's
+# A row of `top`, but not the idle task's. An overflow writes over its task's name first, with any bytes.
+TASK = re.compile(r"^ *([1-9]\d*) (.{0,60}?) +\d+ +[\d.]+ +(\d+)/ *(\d+) ", re.MULTILINE | re.DOTALL)
 HEAP = re.compile(r"^ *Umem: +\d+ +\d+ +(\d+)", re.MULTILINE)  # the row of `free`
-SPENT_STACK = re.compile(r"\] (\S.*) low on stack! \(0 bytes left\)")
 DUMP_ROW = re.compile(r"([0-9a-fx]{8,10}\b.*){3}")
 LAST_LINES = 3
 
@@ -14,10 +14,12 @@ def plain(console: bytes | bytearray) -> str:
     return ESCAPES.sub("", console.decode(errors="replace")).replace("\r", "")
 
 
-def stack_headroom_bytes(top: str) -> dict[str, int]:
-    """By task: how much of its stack it has never touched."""
+def stack_headroom_bytes(top: str, earlier: str = "") -> dict[str, int]:
+    """By task: how much of its stack it has never touched. Names are taken from an `earlier` output of `top`."""
+    names = {pid: name for pid, name, _, _ in TASK.findall(earlier)}
     headroom: dict[str, int] = {}
-    for name, used, size in TASK.findall(top):
+    for pid, name, used, size in TASK.findall(top):
+        name = names.get(pid, name)
         headroom[name] = min(int(size) - int(used), headroom.get(name, int(size)))
     return headroom
 

@@ -33,6 +33,7 @@ class ImageLine(SteppedLine):
         self.sound = False  # it runs, and nothing has cut a step short
         self._machine: Machine | None = None
         self._resets = 0
+        self._typed = b""
         self._heard_s: float | None = None
 
     @property
@@ -56,6 +57,7 @@ class ImageLine(SteppedLine):
         if not self.sound:
             raise BenchError("The emulated board has stopped.")
         machine, self.sound = self.machine, False
+        typed, self._typed = self._typed + typed, b""
         reply = machine.run(STEP_S, data or b"", typed)
         if machine.fault:
             number, address = machine.fault
@@ -75,13 +77,17 @@ class ImageLine(SteppedLine):
         self.sound = True
         return reply
 
+    def type(self, command: str) -> None:
+        """Start a command on the console with the next step."""
+        self._typed += f"{command}\n".encode()
+
     def shell(self, command: str) -> str:
         """Run a command on the console, and return its output."""
         said = self.machine.console
         earlier = bytes(said)
         said.clear()
         try:
-            self.step(None, f"{command}\n".encode())
+            self.type(command)
             self._until(lambda: PROMPT in said, COMMAND_S, f"finish `{command}`")
             return console.plain(said)
         finally:
@@ -109,7 +115,7 @@ class ImageLine(SteppedLine):
         for name, value in FIRST_SETTINGS.items():
             self.shell(f"param set {name} {value}")
         self.shell("param save")
-        self.step(None, b"reboot\n")
+        self.type("reboot")
         self._until(lambda: not self.reset_asked, COMMAND_S, "reboot")
 
     def _until(self, condition: Callable[[], bool], timeout_s: float, what: str) -> None:

@@ -35,6 +35,7 @@ class ImageTarget(SerialTarget):
     def mark_logs(self, client: Client) -> None:
         super().mark_logs(client)
         self._earlier_logs = len(read_logs(self.line.machine.card))
+        self.line.type("top once")  # for the tasks' names
         self._flight_start = (self.line.machine.time_s, self.line.machine.instructions)
 
     def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
@@ -55,7 +56,7 @@ class ImageTarget(SerialTarget):
         if not line.sound:
             return None
         rate_hz = (line.machine.instructions - executed) / (line.machine.time_s - start_s)
-        stacks = console.stack_headroom_bytes(line.shell("top once"))
+        stacks = console.stack_headroom_bytes(line.shell("top once"), console.plain(line.machine.console))
         return Health(stacks, console.free_memory_bytes(line.shell("free")), rate_hz)
 
     def close(self) -> list[str]:

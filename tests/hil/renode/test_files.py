@@ -94,6 +94,13 @@ def test_stacks_and_heap_are_read_from_the_console():
     assert console.free_memory_bytes("nsh: free: command not found") is None
 
 
+@pytest.mark.parametrize("name", [b"", b"\xe0\xbe\n\xad 7 X\x13\x03"])
+def test_a_task_that_overwrote_its_own_name_is_still_found_and_named(name):
+    row = b" 186 %-24s      402  1.250  %d/ 3152 255 (255)  w:sem  4\r\n"
+    before, after = console.plain(row % (b"wq:rate_ctrl", 1016)), console.plain(row % (name, 3152))
+    assert console.stack_headroom_bytes(after, before) == {"wq:rate_ctrl": 0}
+
+
 def test_last_words_leave_out_a_dump_of_memory():
     dump = "up_stackdump: 24003000: deadbeef 00000000 0802abcd 00000001\n" * 50
     assert console.last_words(f"one\ntwo\nnsh> three\n\nfour\n{dump}") == "two / three / four"
