@@ -25,7 +25,7 @@ def test_the_idle_loop_is_found_and_a_loop_that_works_is_not():
     ("image", "fields", "words"),
     [
         (monitor_image(), {"board_id": 140}, r"is for Cube Orange \(board_id 140\), which cannot be emulated"),
-        (monitor_image(), {"board_id": 7, "summary": "Kakute\x1bH7"}, "is for KakuteH7 .*CUAV Nora or the Pixhawk 6C"),
+        (monitor_image(), {"board_id": 7, "summary": "Kakute\x1bH7"}, "is for KakuteH7 .*Build for the CUAV Nora"),
         (struct.pack("<II", 0x20010000, 0x08000201) + bytes(999), {}, "not a bootloader"),
         (monitor_image() + bytes(2 << 20), {}, "no program that fits"),
     ],
