@@ -26,7 +26,7 @@ def test_help_loads_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True, timeout=60
     ).stdout.split()
     assert "envelope" in words
-    assert not {"numpy", "pytest", "pydantic", "pymavlink", "matplotlib"} & set(words)
+    assert not {"numpy", "pytest", "pydantic", "pymavlink", "jinja2"} & set(words)
 
 
 def test_the_docs_name_every_bench_key_and_measurement():

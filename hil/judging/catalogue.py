@@ -6,7 +6,7 @@ from typing import Literal
 
 from hil.bench.description import AXES
 from hil.measuring.evidence import Absent
-from reports.pages.names import plain_name
+from reports.names import plain_name
 from reports.record import Measurement, Verdict
 from reports.wording import figure
 

@@ -56,7 +56,7 @@ def fit_lines(report: FitReport) -> list[str]:
 
 def fit_page(report: FitReport) -> str:
     from reports.pages.page import render_page
-    from reports.pages.plots import Series, line_plot  # Matplotlib is slow to import, and JSON needs none
+    from reports.pages.plots import Series, line_plot
 
     sections = [
         (

@@ -55,6 +55,11 @@ def provenance(run: Run) -> dict[str, str]:
     return {label: value for label, value in facts.items() if value}
 
 
+def bench_values(run: Run) -> dict[str, JsonValue]:
+    """A fit's guesses only repeat the keys that they name."""
+    return {key: value for key, value in flattened(run.bench).items() if not key.startswith("fit.guesses.")}
+
+
 def flattened(tree: Mapping[str, JsonValue], prefix: str = "") -> dict[str, JsonValue]:
     """Nested tables under dotted keys, as in a bench file."""
     flat: dict[str, JsonValue] = {}

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from reports.pages.names import heading
+from reports.names import heading
 from reports.record import Run, Verdict
 from reports.run import overview
 from reports.wording import figure, limit_text, printable, target_text
@@ -68,9 +68,11 @@ def _values(run: Run) -> Table:
     for flight in run.flights:
         ending = overview.ENDINGS[flight.ending]
         title = Text(printable(flight.name + (ending and f" ({ending})")), style="bold")
+        if table.row_count:
+            table.add_row()
         table.add_row(title, "", "", verdict_text(flight.verdict))
         for key, m in flight.measurements.items():
-            name = Text.assemble("  ", printable(heading(key)), (f" ({key})" if heading(key) != key else "", "dim"))
+            name = Text.assemble(printable(heading(key)), (f" ({key})" if heading(key) != key else "", "dim"))
             value = "no value" if m.value is None and m.verdict is Verdict.PASS else figure(m.value, m.unit)
             table.add_row(name, Text(printable(value)), limit_text(m), verdict_text(m.verdict) if m.verdict else "")
     return table

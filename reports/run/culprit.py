@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reports.pages.names import AXES
+from reports.names import AXES
 from reports.pages.plots import Array, Level, Moment, Series, Window
 from reports.record import FlightRecord, Measurement, Run, Verdict
 from reports.run.flight_plots import FlightPlots, Plot

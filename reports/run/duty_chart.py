@@ -67,4 +67,4 @@ def _paper_note(flights: list[FlightRecord]) -> str:
         if len(pair) == 2 and f.ending == "landed"
     ]
     note = "* By the controller's own estimate, over 210 s. The lines are true errors."
-    return note + (f" In this run the two differ by at most {1e3 * max(gaps_m):.2g} mm." if gaps_m else "")
+    return note + (f" In this run the two differ by up to {1e3 * max(gaps_m):.2g} mm." if gaps_m else "")

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from markupsafe import Markup
 from pydantic import JsonValue
 
+from reports.names import AXES
 from reports.pages import plots
-from reports.pages.names import AXES
 from reports.pages.plots import BLACK, BLUE, COLOURS, GREEN, ORANGE, SKY, VERMILION, Level, Moment, Series, Window
 from reports.pages.traces import Trace
 
@@ -143,6 +143,15 @@ class FlightPlots:
         x_label = "Time from the start of the hover (s)" if "hover" in self.main.flight.windows_s else "Time (s)"
         windows = trace.shade("wind", wind_label(trace)) + ([] if axis is None else self.pushes(axis))
         return Plot(title, unit, lines, x_label, windows, lowest=lowest)
+
+
+def event_text(text: str) -> str:
+    """A push in words, and any other event as it is."""
+    if not (match := _PUSH.fullmatch(text)):
+        return text
+    after_s, duration_s, *sizes = map(float, match.groups())
+    parts = [f"{size:+.3g} {'N' if n < 3 else 'N m'} {AXES[n]}" for n, size in enumerate(sizes) if size]
+    return f"push of {', '.join(parts) or 'nothing'} for {duration_s:g} s" + f", after {after_s:g} s" * bool(after_s)
 
 
 def wind_label(trace: Trace) -> str:

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from reports.names import plain_name
 from reports.pages.grouping import SEVERITY, margin
-from reports.pages.names import plain_name
 from reports.pages.page import signed_percent
 from reports.record import FlightRecord, Measurement, Run, Verdict
 from reports.wording import figure, meaning

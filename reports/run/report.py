@@ -5,15 +5,17 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from reports.pages import facts, names
+from reports import names
+from reports.pages import facts
 from reports.pages.grouping import SEVERITY, Group, group_flights
 from reports.pages.page import render_page
 from reports.pages.traces import Trace
+from reports.provenance import plant_sentences
 from reports.record import FlightRecord, Run
 from reports.run import overview
 from reports.run.culprit import find_culprit
 from reports.run.duty_chart import duty_chart
-from reports.run.flight_plots import FlightPlots
+from reports.run.flight_plots import FlightPlots, event_text
 from reports.run.log_plots import log_plots
 from reports.run.tables import health, six_axes, tables
 from reports.wording import figure, limit_text
@@ -65,6 +67,7 @@ def report_page(run: Run, folder: Path) -> str:
         culprit=None if is_log else find_culprit(run, lambda flight: _plots_of(flight, run, groups, folder)),
         chart=None if is_log else duty_chart(groups),
         worst_groups=worst_groups,
+        plant=[] if is_log else plant_sentences(run.bench),
         axes=six_axes(groups),
         health=health(run.flights),
         limit_text=limit_text,
@@ -99,7 +102,9 @@ def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
 def _timeline(trace: Trace) -> Timeline:
     """On the plots' clock. Where there are too many lines, warnings and the card's own steps are kept first."""
     flight = trace.flight
-    lines = [Line(event.time_s - trace.origin_s, "flight card", event.text, False) for event in flight.events]
+    lines = [
+        Line(event.time_s - trace.origin_s, "flight card", event_text(event.text), False) for event in flight.events
+    ]
     for message in flight.messages:
         level = SEVERITIES[min(max(message.severity, 0), len(SEVERITIES) - 1)]
         lines.append(Line(message.time_s - trace.origin_s, level, message.text, message.severity <= WARNING))

@@ -2,10 +2,11 @@
 
 import re
 
+from reports.names import heading
 from reports.pages.facts import headline, what_was_tested
 from reports.pages.grouping import Group, group_flights
-from reports.pages.names import heading
 from reports.pages.page import MISSING
+from reports.provenance import plant_sentences
 from reports.record import Run
 from reports.run import overview
 from reports.wording import figure, limit_text, meaning, printable, target_text
@@ -35,7 +36,8 @@ def summary_text(run: Run) -> str:
     else:
         against = run.not_ready if overview.nearly_ready(run) else run.not_ready[:1]
         blocks = [f"## {headline(run)}: {overview.clearance(run).lower()}"]
-        blocks += [escaped(" ".join([*against, overview.outcome(run)])), facts]
+        blocks += [escaped(" ".join([*against, overview.outcome(run)]))]
+        blocks += [f"{facts}\n- {escaped(plant_sentences(run.bench)[0].replace('`', ''))}"]
         blocks += [*_listed("Why", run.reasons), escaped(overview.easier_text(run))]
         blocks += [f"**{least[0]}:** {escaped(least[1])}"] if (least := overview.thinnest_text(run)) else []
         if groups := group_flights(run):
@@ -64,6 +66,7 @@ def log_lines(run: Run) -> list[str]:
 def _row(group: Group) -> str:
     flight = group.shown[0]
     mean = flight.measurements.get("position_error_mean")
+    room, words = overview.flight_text(group.worst)
     judged = flight.ending != "bench"
     repeats = f" (worst of {len(group.observers)})" if len(group.observers) > 1 else ""
     cells = (
@@ -72,7 +75,7 @@ def _row(group: Group) -> str:
         escaped(f"{figure(mean.value, mean.unit)} {limit_text(mean) and f'(limit {limit_text(mean)})'}")
         if mean and judged
         else MISSING,
-        escaped(" ".join(overview.flight_text(group.worst))),
+        f"{room} {escaped(words)}".strip(),
     )
     return f"| {' | '.join(cells)} |"
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from reports.names import AXES
 from reports.pages.grouping import SEVERITY, Group, margin
-from reports.pages.names import AXES
 from reports.record import FlightRecord, Measurement
 
 COLUMNS = 5  # as many as a phone can show

@@ -11,7 +11,7 @@ from hil.judging import coverage
 from hil.judging.catalogue import CATALOGUE, complaint, judge
 from hil.measuring.evidence import Absent
 from plant_server.faults import Push
-from reports.pages import names
+from reports import names
 from reports.pages.grouping import group_flights
 from reports.pages.traces import Trace
 from reports.record import Measurement, Message, Override, Target, Verdict
@@ -100,7 +100,7 @@ def test_page_summary_and_console_tell_a_pass_in_one_order_and_without_the_param
         assert not re.search("COM_RC_IN_MODE|_error|accel_noise", text)
     assert "Down 5.0% of 25% 0.01 m of 0.1" in in_sight(page)
     assert (
-        "own estimate, over 210 s. The lines are true errors. In this run the two differ by at most 1.2 mm"
+        "own estimate, over 210 s. The lines are true errors. In this run the two differ by up to 1.2 mm"
         in in_sight(page)
     )
     assert all(key in page for key in ("COM_RC_IN_MODE = 3", "accel_noise_m_s2", "<code>yaw_tracking_error"))
@@ -115,6 +115,19 @@ def test_a_pass_on_a_board_shows_all_that_is_left_to_do(make, hil):
     folder = make.folder(run)
     for text in (hil("report", folder).stdout, in_sight(report_page(run, folder)), summary_text(run)):
         assert [text.count(reason) for reason in run.not_ready] == [1, 1]
+
+
+def test_a_fitted_plant_and_an_image_s_health_are_in_sight(make, tmp_path):
+    flights = [make.flight(f"hover-{duty}", duty=duty) for duty in (30, 50)]
+    for flight, headroom, rate in zip(flights, (400, 900), (50, 60), strict=True):
+        flight.measurements["stack_headroom"] = judge("stack_headroom", headroom, None)
+        flight.measurements["instruction_rate"] = judge("instruction_rate", rate, None)
+    fit = {"logs": ["a.ulg"], "values": {"vehicle.motor_lag_s": {}}, "guesses": {"vehicle.arm_m": 0.2}}
+    run = make.run(*flights, bench={"fit": fit})
+    page = report_page(run, tmp_path)
+    assert all("fitted to a.ulg" in text for text in (in_sight(page), summary_text(run)))
+    assert ("Guessed: arm_m." in page, "fit.guesses" in page) == (True, False)
+    assert "least stack headroom 400 B, instruction rate 60.0 M/s." in in_sight(page)
 
 
 def test_no_room_to_a_limit_is_quoted_for_what_did_not_pass(make):
@@ -215,4 +228,5 @@ def test_the_axes_section_has_the_estimate_and_the_error_of_each_axis(make):
         f"{a.capitalize()} {word}" for a, kind in zip(AXES, kinds, strict=True) for word in (kind, "tracking error")
     ]
     assert re.findall("<figcaption><b>(.*?)<", page)[:12] == expected
+    assert "push of -2.5e-05 N m yaw for 4 s" in page
     assert (page.count("Pushed on this axis"), "no data" in page.lower()) == (12, False)
