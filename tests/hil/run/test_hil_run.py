@@ -65,12 +65,14 @@ def test_a_bad_build_fails_and_its_command_flies_it_again(tmp_path, short):
         "--params",
         tmp_path / "tuning.csv",
         "--set=MC_FTSESO_KAPPA=0.4",
+        "--all-values",
     )
     record = read_record(tmp_path / "run")
     assert (done.returncode, record["verdict"], record["complete"]) == (1, "FAIL", False)
     for words in (
         "force observer",
         "CAL_ACC0_XOFF",
+        "Mean onboard position error",
         "The torque observer (MC_FTSESO_*)",
         "Not covered: The hover at 30, 40, 60, 70%",
     ):
