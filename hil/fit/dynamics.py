@@ -17,6 +17,7 @@ from hil.fit.response import (
     CHANNELS,
     PRIOR,
     PRIOR_DEVIATION,
+    PRIOR_LAG_S,
     VERTICAL,
     Unknown,
     driven,
@@ -42,7 +43,7 @@ WIDEST = 0.5  # a half-width of the logarithm beyond which a value says too litt
 WIDEST_CURVE = 0.3
 BENCH_DELAY_S = 0.0075  # what the bench's own loop shows; a vehicle's delay beyond it is counted as lag
 BLOCKS = 24
-MOST_STEPS = 20
+MOST_STEPS = 8  # later ones only settle the delay within a fraction of a tick
 
 HIGH_RATE = "Log with SDLOG_PROFILE 19"
 MANOEUVRES = {
@@ -75,6 +76,7 @@ def fit_dynamics(recordings: list[Recording]) -> Dynamics:
         unknowns, covariance = _solve([_Series(one, channels) for one in usable], _start(usable, channels))
         result.unknowns, result.channels = unknowns, channels
         sparse = SPARSE_BIAS_PER_S * max(max(one.command_step_s - 2 * one.step_s, 0) for one in usable)
+        sparse *= max(PRIOR_LAG_S / np.exp(unknowns[Unknown.LOG_LAG]), 1)  # quick motors follow more of what is missed
         bias = np.hypot(FEEDBACK_BIAS * (1 / np.maximum(asked, 1e-3) - 1), np.hypot(sparse, MODEL_ERROR))
         _state(result, unknowns, covariance, bias, possible_lift(usable))
     _advise(result, sparse=any(one.command_step_s > 2 * one.step_s for one in usable))
@@ -212,7 +214,7 @@ def _solve(series: list[_Series], start: Array) -> tuple[Array, Array]:
     cost, inverse, scores, gradient = assess(unknowns)
     for _ in range(MOST_STEPS):
         step = -inverse @ gradient
-        if -step @ gradient * reach < 0.05:
+        if -step @ gradient * reach < 0.2:
             break
         step *= (
             PRIOR_DEVIATION * reach * min(1.0, 0.3 / np.abs(step[[Unknown.LOG_LAG, Unknown.CURVE]]).max(initial=0.1))

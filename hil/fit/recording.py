@@ -15,7 +15,7 @@ from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
 
 TOPICS = ("sensor_combined", "actuator_controls_0", "vehicle_torque_setpoint", "vehicle_thrust_setpoint")
-LONGEST_S = 180.0  # of one log; more would add time and no certainty
+LONGEST_S = 120.0  # of one log; more would add time and little certainty
 SHORTEST_S = 5.0
 NEAR_THE_GROUND_S = 1.5  # after lift-off and before touchdown
 HELD_BACK = (0.6, 0.75)  # of the usable samples

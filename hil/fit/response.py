@@ -28,7 +28,8 @@ class Unknown(IntEnum):
 
 
 # What is believed before any log is seen. It holds the side effects in place, and hardly touches what is reported.
-PRIOR = np.array([np.log(0.03), 0.006, 0.7, 0.001, 0.0, *np.log([150, 150, 15]), 0.7, 0.7, 0.3, 0.5])
+PRIOR_LAG_S = 0.03
+PRIOR = np.array([np.log(PRIOR_LAG_S), 0.006, 0.7, 0.001, 0.0, *np.log([150, 150, 15]), 0.7, 0.7, 0.3, 0.5])
 PRIOR_DEVIATION = np.array([2.0, 0.004, 1.0, 0.002, 0.05, 3.0, 3.0, 3.0, 1.0, 1.0, 0.5, 0.25])
 
 

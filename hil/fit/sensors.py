@@ -67,9 +67,10 @@ def fit_imu(flights: list[tuple[FlightLog, Recording]]) -> Findings:
         power = groups[:, first : first + 3]
         band, sideways = (hz >= low_hz) & (hz <= high_hz), power[:, :2].mean(axis=1)
         levels = sliding_window_view(power, LEVEL_LINES, axis=2).mean(axis=3)
-        axis, line = np.unravel_index(np.argmin(levels.mean(axis=0)), levels.shape[1:])
-        white = _deviation(levels[:, axis, line])
-        if (levels.mean(axis=0)[axis] < PLATEAU * white.value**2).sum() >= PLATEAU_LINES - LEVEL_LINES + 1:
+        mean = levels.mean(axis=0)
+        axis = np.argmin(mean.min(axis=1))
+        white = _deviation(levels[:, axis, mean[axis] <= PLATEAU**2 * mean.min()].mean(axis=1))  # the least is too low
+        if (mean[axis] < PLATEAU * mean.min()).sum() >= PLATEAU_LINES - LEVEL_LINES + 1:
             result.values[f"sensors.{sensor}_noise_{unit}"] = white
         else:
             result.cannot_tell(
