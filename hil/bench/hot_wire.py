@@ -123,7 +123,7 @@ def _headed_columns(
 ) -> tuple[list[Column], int] | None:
     """The three columns and the table's width, or None for a table with no heading."""
     for line, cells in uncommented:
-        if _number(cells[0]) is not None and len(cells) == len(data):
+        if _number(cells[0]) is not None:
             raise InputError(f"{path}, line {line}: expected a number each for {WANTED}. Correct or delete that line.")
     wide = [row for row in above if sum(map(bool, row[1])) >= 3]
     named = []
@@ -144,7 +144,10 @@ def _headed_columns(
     if heading:
         below = [cells for line, cells in uncommented if line > heading[0]]  # a row of units
         parts = zip_longest(heading[1], *below, fillvalue="")
-        headings = [name + "".join(f" ({unit})" for unit in units if unit) for name, *units in parts]
+        headings = [
+            name + "".join(f" ({unit})" for unit in units if unit.strip("()[]") not in re.split(r"[][()]", name + "()"))
+            for name, *units in parts
+        ]
         columns, width = _columns(headings, data, f"{path}, line {heading[0]}"), len(headings)
     if other_units and (not columns or columns[1].factor is None):
         line, unit = other_units[0]

@@ -70,6 +70,9 @@ def fit_imu(flights: list[tuple[FlightLog, Recording]]) -> Findings:
         mean = levels.mean(axis=0)
         axis = np.argmin(mean.min(axis=1))
         white = _deviation(levels[:, axis, mean[axis] <= PLATEAU**2 * mean.min()].mean(axis=1))  # the least is too low
+        whole = _deviation(np.median(sideways[:, band], axis=1))
+        if white.value < whole.value / 2:  # so far down, the skirts of what is louder may be much of it
+            white = white.model_copy(update={"low": white.low / 2})
         if (mean[axis] < PLATEAU * mean.min()).sum() >= PLATEAU_LINES - LEVEL_LINES + 1:
             result.values[f"sensors.{sensor}_noise_{unit}"] = white
         else:
@@ -80,7 +83,6 @@ def fit_imu(flights: list[tuple[FlightLog, Recording]]) -> Findings:
         # The plant makes the vehicle's own motion by itself, so that must not be counted again.
         rolling = _motion(sideways, hz, band, 4 if sensor == "gyro" else 2)
         heaving = _motion(power[:, 2], hz, band, 2) if sensor == "accel" else 0 * hz
-        whole = _deviation(np.median(sideways[:, band], axis=1))
         quietest = _deviation(np.median(power[:, :, band], axis=2).min(axis=1))
         still = np.median((sideways.mean(axis=0) - rolling)[band])
         floor = min(float(np.sqrt(max(still, white.value**2))), whole.value)

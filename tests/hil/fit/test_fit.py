@@ -54,10 +54,10 @@ TRUE = Bench(
 LAG = "vehicle.motor_lag_s"
 
 
-def flown(excitation, duration_s=30):
+def flown(excitation, duration_s=30, sensors=TRUE.sensors):
     """The topics of a flight by hand, with steps of this size in the attitude and the thrust."""
     rng, count = np.random.default_rng(1), round(duration_s / STEP_S)
-    vehicle, imu = Quadrotor(TRUE.vehicle, (0, 0, -1000)), Imu(TRUE.sensors, rng)
+    vehicle, imu = Quadrotor(TRUE.vehicle, (0, 0, -1000)), Imu(sensors, rng)
     wake = RotorWake(TRUE.vehicle, rng, 125, STEP_S)
     shares = np.concatenate([wake.next_block() for _ in range(count // 125)]).tolist()
     sticks = np.repeat(rng.uniform(-1, 1, (count // 125, 4)) * excitation * [0.25, 0.25, 0.25, 0.1], 125, axis=0)
@@ -135,6 +135,16 @@ def test_a_hover_gives_no_dynamics_and_says_what_would(hover, tmp_path):
     assert result.bench.vehicle.hover_command == pytest.approx(TRUE.vehicle.hover_command, rel=0.02)
     assert values["vehicle.max_thrust_n"].low < TRUE.vehicle.max_thrust_n < values["vehicle.max_thrust_n"].high
     assert "rests on some of those" in plant_sentences(result.bench.model_dump(mode="json"))[0]
+
+
+def test_a_shaking_frame_is_not_taken_for_white_noise(tmp_path):
+    shaking = {"accel_noise_m_s2": 0.03, "accel_floor_m_s2": 0.2, "gyro_noise_rad_s": 0.002, "gyro_floor_rad_s": 0.02}
+    log = saved(tmp_path, flown(0.0, 20, TRUE.sensors.model_copy(update=shaking)))
+    values = fit_plant([log], 1.0).bench.fit.values
+    for key, truth in shaking.items():
+        found = values[f"sensors.{key}"]
+        assert found.low <= truth <= found.high, key
+        assert found.value == pytest.approx(truth, rel=0.25) if "floor" in key else found.high < 2 * truth
 
 
 def test_the_envelope_draws_from_the_intervals(fitted):
