@@ -107,14 +107,12 @@ class ImageLine(SteppedLine):
             self.backups = None
 
     def _prepare(self) -> None:
-        def booted() -> bool:
-            self.reset_asked = True  # later releases restart once, when they have set up a blank memory
-            return PROMPT in self.machine.console
-
-        self._until(booted, BOOT_S, "finish its start-up script")
+        self.reset_asked = True  # a start-up script may restart once, when it has set up a blank memory
+        self._until(lambda: PROMPT in self.machine.console, BOOT_S, "finish its start-up script")
         for name, value in FIRST_SETTINGS.items():
             self.shell(f"param set {name} {value}")
         self.shell("param save")
+        self.reset_asked = True
         self.type("reboot")
         self._until(lambda: not self.reset_asked, COMMAND_S, "reboot")
 
