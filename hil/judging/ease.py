@@ -13,7 +13,7 @@ EASIER = {
     "a quieter IMU": "sensors: accel_noise_m_s2 accel_floor_m_s2 accel_bias_m_s2 accel_vibration_m_s2 "
     "gyro_noise_rad_s gyro_floor_rad_s gyro_bias_rad_s gyro_vibration_rad_s",
     "better motion capture": "mocap: +rate_hz position_noise_m attitude_noise_rad latency_s latency_jitter_s",
-    "a vehicle that the wind moves less": "vehicle: +mass_kg rotor_drag_per_s body_drag_area_m2 flapping_n_m_s_m",
+    "a vehicle that the wind moves less": "vehicle: rotor_drag_per_s body_drag_area_m2 flapping_n_m_s_m",
     "a steadier vehicle": "vehicle: motor_lag_s thrust_fluctuation centre_of_mass_m yaw_imbalance",
     "gentler fans": "tunnel: +fan_lag_s edge_turbulence eddy_length_m",
     "a longer hover": "flight: +calm_before_s +wind_s +calm_after_s",
@@ -28,7 +28,7 @@ def easements(bench: Bench) -> list[str]:
         section, *keys = text.replace(":", "").split()
         eased = []
         for key in keys:
-            ours, usual = (_size(getattr(getattr(b, section), key.lstrip("+"))) for b in (bench, standard))
+            ours, usual = (_size(b, section, key.lstrip("+")) for b in (bench, standard))
             if ours > usual * (1 + NOTICEABLE) if key.startswith("+") else ours < usual * (1 - NOTICEABLE):
                 eased.append(f"{section}.{key.lstrip('+')}")
         found += [f"{phrase} ({', '.join(eased)})"] if eased else []
@@ -39,8 +39,15 @@ def easements(bench: Bench) -> list[str]:
     return found + ([f"looser limits ({', '.join(loose)})"] if (loose := loosened(bench)) else [])
 
 
-def _size(value: float | tuple[float, ...]) -> float:
-    return float(np.sqrt(np.mean(np.square(value))))
+def _size(bench: Bench, section: str, key: str) -> float:
+    """A value that grows with the vehicle counts in proportion to it."""
+    vehicle = bench.vehicle
+    scales = {
+        "body_drag_area_m2": vehicle.mass_kg,
+        "flapping_n_m_s_m": vehicle.mass_kg * vehicle.arm_m,
+        "centre_of_mass_m": vehicle.arm_m,
+    }
+    return float(np.sqrt(np.mean(np.square(getattr(getattr(bench, section), key))))) / scales.get(key, 1.0)
 
 
 def _wind(bench: Bench) -> Array:

@@ -71,6 +71,8 @@ def test_an_easier_plant_is_named_and_may_still_be_the_users_own(changes):
 
 def test_a_harder_plant_is_not_called_easier():
     assert judged({"sensors.accel_noise_m_s2": 0.4, "mocap.rate_hz": 20}).easier == []
+    assert judged({"vehicle.mass_kg": 0.5, "vehicle.body_drag_area_m2": 0.02}).easier == []
+    assert "moves less" in judged({"vehicle.mass_kg": 3}).easier[0]
 
 
 @pytest.mark.parametrize(("kind", "changes"), [("serial", {}), ("sitl", {"sensors.imu_rate_hz": 250})])
