@@ -202,7 +202,8 @@ def test_a_fault_that_the_test_asked_for_is_not_the_benchs():
             flight.inject(faults.LinkLoss(0.7, after_s=4, duration_s=2))
             flight.wait(8)
 
-    assert fly(Card("loss", card, {"position_error_peak": 0.75}, 1)).reasons == []
+    bench = short_bench(vehicle__inertia_kg_m2=(0.03, 0.03, 0.06))  # a lighter one tips too far in 0.3 s blind
+    assert fly(Card("loss", card, {"position_error_peak": 0.75}, 1), bench=bench).reasons == []
 
 
 @pytest.mark.parametrize(

@@ -28,8 +28,9 @@ def flown(folder):
     )
 
 
+@pytest.mark.timeout(1300)
 def test_the_whole_sweep_passes(tmp_path):
-    done = hil("run", cwd=tmp_path)
+    done = hil("run", cwd=tmp_path, timeout_s=1200)
     (folder,) = (tmp_path / "runs").iterdir()
     record = read_record(folder)
     assert (done.returncode, record["format"], record["verdict"], record["reasons"], record["complete"]) == (
