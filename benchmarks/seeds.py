@@ -32,6 +32,6 @@ def seeds(imu: str, count: int, duty: float) -> None:
     with side_by_side() as parallel:
         flights = parallel(Hover.fly, [Hover(duty, seed=seed + 1, bench=bench) for seed in range(count)])
         print_table(
-            ["Seed", "Verdict", *SHOWN],
-            ([f.seed, f.verdict, *(f.measurements[n].value for n in SHOWN)] for f in flights),
+            ["Seed", "Verdict", *SHOWN, "Why"],
+            ([f.seed, f.verdict, *(f.measurements[n].value for n in SHOWN), " ".join(f.reasons)] for f in flights),
         )

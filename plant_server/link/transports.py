@@ -4,6 +4,7 @@ import os
 import pty
 import select
 import socket
+import time
 import tty
 from contextlib import suppress
 
@@ -12,6 +13,7 @@ import serial
 from plant_server.link.plant import LinkLost
 
 READ_SIZE = 65536
+MAX_UNREAD_WRITES, READER_TIMEOUT_S = 4, 5.0
 MAX_BACKLOG_BYTES = 4096
 
 
@@ -38,9 +40,9 @@ class Pty:
             with suppress(BlockingIOError):
                 del self.backlog[: os.write(self.fd, self.backlog)]
 
-    def deliver(self) -> None:
-        """Have the kernel hand what we wrote to the far end now; polling that end makes it do so."""
-        select.select([self._far_fd], [], [], 0)
+    def deliver(self) -> bool:
+        """Have the kernel hand what we wrote to the far end now, by polling that end. True once it has been read."""
+        return not select.select([self._far_fd], [], [], 0)[0]
 
     def close(self) -> None:
         os.close(self.fd)
@@ -93,6 +95,7 @@ class Px4LockstepLink:
         self._socket: socket.socket | None = None
         self._poll = select.poll()
         self._fd = -1
+        self._unread_writes = MAX_UNREAD_WRITES  # nobody reads until PX4 has started
 
     def accept(self, timeout_s: float) -> bool:
         if not select.select([self._listener], [], [], timeout_s)[0]:
@@ -124,8 +127,22 @@ class Px4LockstepLink:
     def exchange(self, data: bytes) -> bytes:
         if data or self.terminal.backlog:
             self.terminal.write(data)
-            self.terminal.deliver()
+            self._keep_reader_up()
         return self.terminal.read()
+
+    def _keep_reader_up(self) -> None:
+        """PX4's lockstep does not wait for the thread that reads this link, so we do.
+
+        If the host held that thread up, simulated time would race on, and PX4 would lose its setpoints. The wait comes
+        once for each backlog, since the thread may itself be waiting for simulated time.
+        """
+        self._unread_writes += 1
+        deadline_s = time.monotonic() + READER_TIMEOUT_S * (self._unread_writes == MAX_UNREAD_WRITES)
+        while not self.terminal.deliver():
+            if time.monotonic() >= deadline_s:
+                return
+            time.sleep(0.001)
+        self._unread_writes = 0
 
     def close(self) -> None:
         self._listener.close()
