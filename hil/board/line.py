@@ -6,12 +6,11 @@ from pathlib import Path
 
 from hil.board import ports
 from hil.px4.identity import Emulator
+from plant_server.clocks.lockstep import InProcessPlant
 from plant_server.clocks.realtime import RealtimePlant
 from plant_server.link import wire
 from plant_server.link.plant import Plant
-from plant_server.link.relay import Relay
-from plant_server.link.server import OpenRelay, Order, Server, Setup
-from plant_server.truth import Truth
+from plant_server.link.server import Server, Setup
 from plant_server.world.world import STEP_S
 
 
@@ -84,38 +83,16 @@ class SteppedLine(Line):
             self.exchange(None)
 
 
-class SteppedPlant:
+class SteppedPlant(InProcessPlant):
     """Like the real-time plant, it has one channel, waits for HITL mode and never waits for an answer."""
 
     def __init__(self, setup: Setup, line: SteppedLine) -> None:
-        self._server, self._line, self._splitter = Server(setup, wait_for_hitl=True), line, wire.Splitter()
-        self._relay: Relay | None = None
-        self._relayed = b""
-        self.status = self._server.status()
-        self.lateness_s: list[float] = []
+        super().__init__(Server(setup, wait_for_hitl=True))
+        self._line, self._splitter = line, wire.Splitter()
 
-    def order(self, order: Order) -> None:
-        if isinstance(order, OpenRelay):
-            self._relay = Relay(order.port, commands=order.commands)
-        self._server.obey(order)
-
-    def wait(self, duration_s: float) -> list[wire.Packet]:
+    def _advance(self, duration_s: float) -> None:
         server = self._server
-        try:
-            for _ in range(max(1, round(duration_s / STEP_S))):
-                data, self._relayed = server.advance(STEP_S) + server.outgoing() + self._relayed, b""
-                if reply := self._line.exchange(data):
-                    server.receive(self._splitter.feed(reply))
-        finally:
-            self.status = server.status()
-        packets, server.packets = server.packets, []
-        if self._relay:
-            self._relayed = self._relay.exchange(packets)
-        return packets
-
-    def truth(self) -> Truth:
-        return Truth.from_rows(self._server.rows.tobytes())
-
-    def close(self) -> None:
-        if self._relay:
-            self._relay.close()
+        for _ in range(max(1, round(duration_s / STEP_S))):
+            data, self._relayed = server.advance(STEP_S) + server.outgoing() + self._relayed, b""
+            if reply := self._line.exchange(data):
+                server.receive(self._splitter.feed(reply))

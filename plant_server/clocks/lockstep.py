@@ -1,5 +1,6 @@
 """The lockstep clock: the world advances only while someone waits, and then as fast as the controller answers."""
 
+from abc import ABC, abstractmethod
 from typing import Protocol
 
 from plant_server.link import wire
@@ -23,14 +24,13 @@ class LockstepLink(Protocol):
         """Write to the channel for all other MAVLink, and read what it holds."""
 
 
-class LockstepPlant:
-    def __init__(self, setup: Setup, link: LockstepLink) -> None:
-        self._server, self._link = Server(setup, wait_for_hitl=False), link
-        self._hil, self._other = wire.Splitter(), wire.Splitter()
+class InProcessPlant(ABC):
+    """A plant that moves only inside `wait`. A subclass says how it takes turns with the controller."""
+
+    def __init__(self, server: Server) -> None:
+        self._server = server
         self._relay: Relay | None = None
         self._relayed = b""
-        self._in_step = False
-        self._step_s = setup.config.sensors.step_s
         self.status = self._server.status()
         self.lateness_s: list[float] = []
 
@@ -42,13 +42,7 @@ class LockstepPlant:
     def wait(self, duration_s: float) -> list[wire.Packet]:
         server = self._server
         try:
-            for _ in range(max(1, round(duration_s / EXCHANGE_S))):
-                for _ in range(round(EXCHANGE_S / self._step_s)):
-                    self._step()
-                # PX4 lists parameters only when its receiver wakes: on a byte, or on the wall clock, which is too slow.
-                data = server.outgoing() + self._relayed or (b"" if server.armed else b"\0")
-                self._relayed = b""
-                server.receive(self._other.feed(self._link.exchange(data)))
+            self._advance(duration_s)
         finally:
             self.status = server.status()
         packets, server.packets = server.packets, []
@@ -62,6 +56,27 @@ class LockstepPlant:
     def close(self) -> None:
         if self._relay:
             self._relay.close()
+
+    @abstractmethod
+    def _advance(self, duration_s: float) -> None: ...
+
+
+class LockstepPlant(InProcessPlant):
+    def __init__(self, setup: Setup, link: LockstepLink) -> None:
+        super().__init__(Server(setup, wait_for_hitl=False))
+        self._link, self._step_s = link, setup.config.sensors.step_s
+        self._hil, self._other = wire.Splitter(), wire.Splitter()
+        self._in_step = False
+
+    def _advance(self, duration_s: float) -> None:
+        server = self._server
+        for _ in range(max(1, round(duration_s / EXCHANGE_S))):
+            for _ in range(round(EXCHANGE_S / self._step_s)):
+                self._step()
+            # PX4 lists parameters only when its receiver wakes: on a byte, or on the wall clock, which is too slow.
+            data = server.outgoing() + self._relayed or (b"" if server.armed else b"\0")
+            self._relayed = b""
+            server.receive(self._other.feed(self._link.exchange(data)))
 
     def _step(self) -> None:
         """One for one once the controller answers. Before that, or if it stops, time must go on without it."""
