@@ -18,15 +18,20 @@ check: .venv/installed-dev
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+
+# An install compiles the plant's hot loop, so it follows that source too.
+INPUTS := pyproject.toml constraints.txt setup.py $(wildcard $(addprefix plant_server/,compiled/*.py link/*.py world/*.py))
+
+.venv/installed: $(INPUTS) | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/installed-dev: .venv/installed
+.venv/installed-dev: $(INPUTS) | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	touch $@ .venv/installed
 
 # Move every pin to its newest release. Run it with the oldest supported Python.
 pins:

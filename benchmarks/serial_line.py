@@ -33,7 +33,7 @@ from hil.targets.address import Address, parse_address
 from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
 from plant_server.clocks.realtime import RealtimePlant
-from plant_server.link.server import Setup
+from plant_server.link.orders import Setup
 from reports.record import FlightRecord
 
 SHORT = {"flight.settle_s": 5, "flight.calm_before_s": 17, "flight.calm_after_s": 5}

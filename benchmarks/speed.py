@@ -24,8 +24,10 @@ from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
 from plant_server.clocks.priority import ask_for_real_time
 from plant_server.clocks.realtime import RealtimePlant
-from plant_server.link.server import Server, Setup
+from plant_server.link.orders import Setup
+from plant_server.link.server import Server
 from plant_server.patterns import Uniform
+from plant_server.rotation import ZERO
 from plant_server.world.world import STEP_S
 from reports.storage import RECORD_NAME, load_run
 
@@ -61,10 +63,12 @@ def plant_step() -> Rows:
     server = Server(Setup(bench.plant, bench.tunnel.to_ned(1.5, 0, 0), seed=1), wait_for_hitl=False)
     server.obey(Uniform(50))
     vehicle = server.world.vehicle
-    hovering = dict(vars(vehicle), rotor_speeds=[vehicle.hover_speed] * 4)
+    vehicle.rotor_speeds = [vehicle.hover_speed] * 4
+    held = (vehicle.position_ned_m, vehicle.velocity_ned_m_s, vehicle.attitude, vehicle.rotor_speeds)
 
-    def ours() -> None:
-        vars(vehicle).update(hovering)  # held in the jet, where the wind costs most
+    def ours() -> None:  # in the jet, where the wind costs most
+        vehicle.position_ned_m, vehicle.velocity_ned_m_s, vehicle.attitude, vehicle.rotor_speeds = held
+        vehicle.rate_frd_rad_s = ZERO
         server.advance(STEP_S)
 
     rival, imu = Multirotor(quad_params), Imu()
@@ -104,8 +108,8 @@ def sweeps() -> Rows:
             both_s = max(pool.map(lambda name: _hil(*words, "--jobs=1", f"--out={folder}/{name}")[0], "ab"))
         yield "The host's own ceiling: two separate one-job sweeps at once", 2 * one_s / both_s, ""
         yield "Sweep on the reference controller", _hil("run", f"--out={folder}/3")[0], "s"
-        size = Path(folder, "2/hover-50.npz").stat().st_size + Path(folder, "2/run.json").stat().st_size
-        yield "A flight's series and the whole run.json", size / 1e6, "MB"
+        size = sum(path.stat().st_size for path in Path(folder, "2").rglob("*"))
+        yield "The sweep on disk, with its logs", size / 1e6, "MB"
         yield "The sweep's report.html", Path(folder, "2/report.html").stat().st_size / 1e6, "MB"
 
 

@@ -24,6 +24,8 @@ class Fault:
                 )
             if not all(low <= part <= high for part in parts):
                 raise ValueError(f"{type(self).__name__}: {name} must be from {low:g} to {high:g}, not {value}.")
+            if name in VECTORS:  # the compiled plant takes a type at its word
+                object.__setattr__(self, name, tuple(map(float, value)))
 
 
 VECTORS = ("offset_ned_m", "accel_frd_m_s2", "gyro_frd_rad_s", "force_ned_n", "torque_frd_n_m")
@@ -110,6 +112,7 @@ class WeakMotor(Fault):
         super().__post_init__()
         if self.motor not in (1, 2, 3, 4):
             raise ValueError(f"WeakMotor: motor must be 1, 2, 3 or 4, not {self.motor}.")
+        object.__setattr__(self, "motor", int(self.motor))
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from hil.px4.identity import Emulator
 from plant_server.clocks.lockstep import InProcessPlant
 from plant_server.clocks.realtime import RealtimePlant
 from plant_server.link import wire
+from plant_server.link.orders import Setup
 from plant_server.link.plant import Plant
-from plant_server.link.server import Server, Setup
+from plant_server.link.server import Server
 from plant_server.world.world import STEP_S
 
 

@@ -8,8 +8,8 @@ from hil.board import ports
 from hil.board.line import SteppedLine
 from hil.emulator.firmware import ReferenceFirmware, ReferenceMemory
 from hil.emulator.hardware import Habits, Hardware
+from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost, Plant
-from plant_server.link.server import Setup
 from plant_server.world.world import STEP_S
 
 ADAPTER = "/simulated/ttyACM9"

@@ -18,7 +18,7 @@ from hil.px4 import arming
 from hil.px4.versions import Release
 from hil.signals.signals import Window
 from plant_server.faults import KINDS, Fault
-from plant_server.link.server import AllowLanding
+from plant_server.link.orders import AllowLanding
 from plant_server.patterns import Pattern, Uniform
 from plant_server.rotation import Vector, to_euler
 from reports.record import Message

@@ -22,8 +22,8 @@ from hil.signals.signals import Signal
 from hil.signals.telemetry import from_telemetry
 from hil.targets.prepared import PreparedTarget
 from plant_server.link import wire
+from plant_server.link.orders import OpenRelay
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import OpenRelay
 from reports import record
 from reports.storage import pack_series
 

@@ -9,8 +9,9 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.errors import BenchError
 from plant_server.link import wire
+from plant_server.link.orders import Send
 from plant_server.link.plant import LinkLost, Plant
-from plant_server.link.server import HEARTBEAT, Send
+from plant_server.link.server import HEARTBEAT
 from reports.record import Message
 
 POLL_S = 0.02

@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from hil.errors import BenchError
 from hil.mavlink.client import Client
 from plant_server.link import wire
-from plant_server.link.server import Send
+from plant_server.link.orders import Send
 
 Value = int | float
 Parameters = dict[str, Value]

@@ -11,7 +11,7 @@ from hil.px4.firmware_file import Build
 from hil.px4.identity import Identity
 from hil.px4.versions import RELEASES, Release, release_of
 from hil.targets.target import Target
-from plant_server.link.server import Setup
+from plant_server.link.orders import Setup
 
 
 class PreparedTarget:

@@ -9,7 +9,7 @@ from hil.reference.services import Storage
 from hil.targets.address import Address
 from hil.targets.target import Target
 from plant_server.clocks.lockstep import LockstepPlant
-from plant_server.link.server import Setup
+from plant_server.link.orders import Setup
 from plant_server.world.world import STEP_S
 
 

@@ -8,8 +8,8 @@ from hil.board.line import Line
 from hil.errors import BenchError
 from hil.targets.address import Address
 from hil.targets.serial import BACKUP_WAITS, SerialTarget
+from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import Setup
 
 
 def restore_board(address: Address, bench: Bench, line: Line | None = None) -> tuple[bool, list[str]]:

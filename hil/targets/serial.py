@@ -25,8 +25,8 @@ from hil.px4.identity import Identity, identify
 from hil.px4.versions import release_of
 from hil.targets.address import Address
 from hil.targets.target import LOG_CLOSING_S, Target
+from plant_server.link.orders import Hush, Setup
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import Hush, Setup
 from plant_server.world.world import STEP_S
 
 REBOOT_TRIES = 3

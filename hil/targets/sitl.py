@@ -18,9 +18,9 @@ from hil.targets.address import Address
 from hil.targets.log_thinning import thin_log
 from hil.targets.target import LOG_CLOSING_S, Target
 from plant_server.clocks.lockstep import LockstepPlant
+from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import Setup
-from plant_server.link.transports import Px4LockstepLink
+from plant_server.link.px4_posix import Px4LockstepLink
 
 START_TIMEOUT_S = 30.0
 DEFAULT_LOG_PROFILE = 1

@@ -10,8 +10,8 @@ from hil.mavlink.client import Client
 from hil.measuring.health import Health
 from hil.px4.identity import Identity, identify
 from hil.targets.address import Address
+from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost, Plant
-from plant_server.link.server import Setup
 
 LOG_CLOSING_S = 2.5
 

@@ -27,8 +27,8 @@ from hil.targets.address import Address
 from hil.targets.factory import make_target
 from hil.targets.serial import NO_SIMULATED_OUTPUTS, SerialTarget
 from plant_server.clocks.priority import ask_for_real_time
+from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import Setup
 from plant_server.world.world import STEP_S
 
 SLOW_ROUND_TRIP_S = 0.03

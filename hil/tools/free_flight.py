@@ -15,8 +15,8 @@ from hil.px4.versions import Release
 from hil.run.settings import Settings
 from hil.targets.factory import make_target
 from hil.targets.prepared import PreparedTarget
+from plant_server.link.orders import AllowLanding, OpenRelay
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import AllowLanding, OpenRelay
 from plant_server.patterns import Uniform
 
 STRIDE_S = 0.02

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 from plant_server.clocks.mailbox import Mailbox
 from plant_server.clocks.realtime_loop import DISARM_TIMEOUT_S, Report
+from plant_server.link.orders import Order, Setup, Status
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import Order, Setup, Status
 from plant_server.link.wire import Packet
 from plant_server.truth import Truth
 

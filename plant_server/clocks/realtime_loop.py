@@ -15,9 +15,10 @@ from pymavlink.dialects.v20 import common as mavlink
 from plant_server.clocks.mailbox import Mailbox
 from plant_server.clocks.priority import ask_for_real_time
 from plant_server.link import wire
+from plant_server.link.orders import OpenRelay, Send, Setup, Status
 from plant_server.link.plant import LinkLost
 from plant_server.link.relay import Relay
-from plant_server.link.server import FORCE_DISARM, OpenRelay, Send, Server, Setup, Status
+from plant_server.link.server import FORCE_DISARM, Server
 from plant_server.link.transports import SerialPort
 from plant_server.world.world import STEP_S
 

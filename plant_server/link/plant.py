@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from plant_server.link.server import Order, Status
+from plant_server.link.orders import Order, Status
 from plant_server.link.wire import Packet
 from plant_server.truth import Truth
 

@@ -8,7 +8,7 @@ import numpy as np
 from plant_server import faults
 from plant_server.config import STEP_S as STEP_S
 from plant_server.config import PlantConfig
-from plant_server.rotation import GRAVITY_M_S2, ZERO, Vector, conjugate, rotate
+from plant_server.rotation import GRAVITY_M_S2, ZERO, conjugate, rotate
 from plant_server.world.quadrotor import Quadrotor
 from plant_server.world.sensors import CompassAndBarometer, Imu, MotionCapture
 from plant_server.world.wake import RotorWake
@@ -21,10 +21,10 @@ TUNNEL_TO_NED = np.array([1.0, -1.0, -1.0])
 
 
 class World:
-    def __init__(self, config: PlantConfig, start_ned_m: Vector, seed: int) -> None:
+    def __init__(self, config: PlantConfig, start_ned_m: Sequence[float], seed: int) -> None:
         wind, imu, slow, mocap, wake = np.random.default_rng(seed).spawn(5)
         self.time_s = 0.0
-        self.vehicle = Quadrotor(config.vehicle, start_ned_m)
+        self.vehicle = Quadrotor(config.vehicle, (start_ned_m[0], start_ned_m[1], start_ned_m[2]))
         self.fans = FanArray(config.tunnel, wind)
         self.imu = Imu(config.sensors, imu)
         self.compass_and_barometer = CompassAndBarometer(config.sensors, slow)

@@ -20,7 +20,8 @@ from hil.targets import serial
 from hil.targets.address import Address
 from hil.targets.rescue import restore_board
 from plant_server.link import wire
-from plant_server.link.server import Server, Setup
+from plant_server.link.orders import Setup
+from plant_server.link.server import Server
 
 BRIEF = short_bench(flight__settle_s=1, flight__calm_before_s=1)
 SETUP = Setup(BRIEF.plant, BRIEF.start_ned_m, 0)

@@ -18,7 +18,7 @@ from hil.reference.device import Device
 from hil.targets.prepared import PreparedTarget
 from hil.targets.reference import MemoryLink, ReferenceTarget
 from plant_server.clocks.lockstep import LockstepPlant
-from plant_server.link.server import Setup
+from plant_server.link.orders import Setup
 
 HIL = str(Path(sys.executable).with_name("hil"))
 # The shortest flight in which both observers are fed back before the fans start.

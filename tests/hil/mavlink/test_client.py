@@ -21,8 +21,8 @@ from hil.reference.defaults import DEFAULTS
 from hil.reference.device import Device
 from hil.reference.services import Storage
 from plant_server.link import wire
+from plant_server.link.orders import Send, Status
 from plant_server.link.plant import LinkLost
-from plant_server.link.server import Send, Status
 
 LISTED = {name: value for name, value in DEFAULTS.items() if not name.startswith("HIL_ACT")}
 

@@ -30,8 +30,8 @@ from hil.reference.defaults import DEFAULTS
 from hil.targets.address import parse_address
 from hil.targets.serial import SerialTarget
 from plant_server.link import wire
+from plant_server.link.orders import Setup
 from plant_server.link.relay import Relay
-from plant_server.link.server import Setup
 from plant_server.link.transports import Pty
 
 

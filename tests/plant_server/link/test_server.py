@@ -9,7 +9,8 @@ from pymavlink.dialects.v20 import common as mavlink
 from plant_server import faults
 from plant_server.config import Mocap, PlantConfig, Sensors, Vehicle
 from plant_server.link import wire
-from plant_server.link.server import ACTUATORS, AllowLanding, Server, Setup
+from plant_server.link.orders import AllowLanding, Setup
+from plant_server.link.server import ACTUATORS, Server
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.truth import Truth
 

@@ -1,0 +1,59 @@
+"""What the harness tells a plant, and what the plant says of itself. In real time these cross between processes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from plant_server import faults
+from plant_server.config import PlantConfig
+from plant_server.patterns import Pattern
+from plant_server.rotation import LEVEL, Quaternion, Vector
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: PlantConfig
+    start_ned_m: Sequence[float]
+    seed: int
+
+
+@dataclass(frozen=True)
+class Send:
+    """Pass a message to the controller: once or, given a period, until another of its id replaces it."""
+
+    message_id: int
+    payload: bytes
+    period_s: float | None = None
+
+
+@dataclass(frozen=True)
+class AllowLanding:
+    """From now on, a gentle touch of the floor is no crash. Withdrawn, it is one again after the next take-off."""
+
+    allowed: bool = True
+
+
+@dataclass(frozen=True)
+class OpenRelay:
+    """From now on, send the controller's other MAVLink to a loopback UDP port. The clock obeys this, as it is I/O."""
+
+    port: int
+    commands: bool  # whether whoever listens there may do more than look
+
+
+@dataclass(frozen=True)
+class Hush:
+    """From now on, send only what the harness orders once: no sensor data, and nothing that repeats."""
+
+
+Order = Send | AllowLanding | Hush | OpenRelay | Pattern | faults.Fault
+
+
+@dataclass(frozen=True)
+class Status:
+    time_s: float = 0.0
+    position_ned_m: Vector = (0.0, 0.0, 0.0)
+    crash: str | None = None
+    actuator_age_s: float = 0.0
+    link_age_s: float = 0.0
+    armed: bool = False  # by the last actuator message
+    attitude: Quaternion = LEVEL
