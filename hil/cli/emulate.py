@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from hil.cli import options
+from hil.host.scratch import scratch_folder
 
 
 @click.command("emulate")
@@ -48,7 +49,6 @@ def command(
     """
     import contextlib
     import math
-    import tempfile
 
     from hil.emulator.board import EmulatedBoard
     from hil.emulator.hardware import Habits
@@ -64,10 +64,10 @@ def command(
         click.echo(f"Fly it with: hil run --target serial:{port}" + (f":{baud}" if baud else ""), err=True)
 
     with (
-        tempfile.TemporaryDirectory(prefix="hil-board-") as temporary,
+        scratch_folder() as temporary,
         contextlib.suppress(KeyboardInterrupt),
         one_core(),
     ):
-        folder = state or Path(temporary)
+        folder = state or temporary
         folder.mkdir(parents=True, exist_ok=True)
         EmulatedBoard(folder, px4, Habits(baud=baud, loss=loss).scaled(delays), sd_card=not no_sd_card).run(announce)

@@ -3,18 +3,17 @@
 import multiprocessing
 import os
 import signal
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any
 
 from hil.bench.description import Bench
 from hil.flight.cards import Card
 from hil.flight.runner import CardRunner
 from hil.host.cores import cores
+from hil.host.scratch import scratch_folder
 from hil.targets.address import Address
 from hil.targets.factory import make_target
 from hil.targets.prepared import PreparedTarget
@@ -36,8 +35,8 @@ def fly_on(prepared: PreparedTarget, card: Card) -> FlightRecord:
         if _stop is not None and _stop.is_set():
             raise KeyboardInterrupt
 
-    with tempfile.TemporaryDirectory(prefix="hil-flight-") as folder:
-        return CardRunner(prepared, card, Path(folder) if card.needs_log else None, progress).fly()
+    with scratch_folder() as folder:
+        return CardRunner(prepared, card, folder if card.needs_log else None, progress).fly()
 
 
 @contextmanager

@@ -1,13 +1,13 @@
 """The emulated board's TELEM1 port, and a watch on the board that no cable could keep."""
 
-import shutil
-import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from hil.board import ports
 from hil.board.line import SteppedLine
 from hil.errors import BenchError, ControllerDied
+from hil.host.scratch import scratch_folder
 from hil.renode import console
 from hil.renode.boards import Board
 from hil.renode.machine import Machine
@@ -28,7 +28,7 @@ class ImageLine(SteppedLine):
     def __init__(self, board: Board, image: bytes, folder: Path | None = None) -> None:
         """Without a `folder` to keep its memory in, the board is blank, and gone once it is closed."""
         self._board, self._image, self._kept = board, image, folder
-        self.backups = folder
+        self.backups, self._scratch = folder, ExitStack()
         self.reset_asked = False
         self.sound = False  # it runs, and nothing has cut a step short
         self._machine: Machine | None = None
@@ -45,7 +45,7 @@ class ImageLine(SteppedLine):
         """Powers the board, if it is off."""
         if self._machine is None:
             renode = find_renode()
-            self.backups = self.backups or Path(tempfile.mkdtemp(prefix="hil-image-"))
+            self.backups = self.backups or self._scratch.enter_context(scratch_folder())
             self._machine = Machine(renode, self._board, self._image, self.backups)
             self.sound = True
             if self._machine.blank:
@@ -102,9 +102,8 @@ class ImageLine(SteppedLine):
         if self._machine:
             machine, self._machine = self._machine, None
             machine.close()
-        if self.backups and not self._kept:
-            shutil.rmtree(self.backups, ignore_errors=True)
-            self.backups = None
+        self._scratch.close()
+        self.backups = self._kept
 
     def _prepare(self) -> None:
         self.reset_asked = True  # a start-up script may restart once, when it has set up a blank memory

@@ -1,17 +1,16 @@
 """Flies for a run, on a target of its own, and sends all that it produces to the coordinator."""
 
 import re
-import tempfile
 import time
 import zlib
 from collections.abc import Callable
-from pathlib import Path
 
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, ControllerDied, InputError
 from hil.flight.cards import Card, card_name, hover_name, standard_axes, standard_hover
 from hil.flight.digest import digest
 from hil.flight.handle import Flight
 from hil.flight.runner import CardRunner, blank_record
+from hil.host.scratch import scratch_folder
 from hil.judging.flight import ended, limited
 from hil.judging.pairing import failed_as_a_control
 from hil.px4.configuration import finite
@@ -115,13 +114,17 @@ class Worker:
                 raise BenchError(f"Another worker has been flying {card.name} for too long.")
             time.sleep(0.1)
 
-    def close(self) -> None:
+    def close(self, *, blame_firmware: bool = False) -> None:
+        """With `blame_firmware`, raises ControllerDied if that is why the target could not be restored."""
         if self._prepared:
             prepared, self._prepared = self._prepared, None
             try:
                 self._keeper.closed(prepared.close(), None)
             except BenchError as error:
-                self._keeper.closed(prepared.target.notes, str(error))
+                died = blame_firmware and isinstance(error.__cause__, ControllerDied)
+                self._keeper.closed(prepared.target.notes, None if died else str(error))
+                if died:
+                    raise ControllerDied(f"{error.__cause__} That was after the flight, during the restore.") from error
 
     def _fly_claimed(self, card: Card, flight: record.FlightRecord) -> record.FlightRecord:
         attempts: list[record.Attempt] = []
@@ -167,18 +170,21 @@ class Worker:
                 if reason := self._keeper.progress(card.name, phase, share):
                     raise Stopped(reason)
 
-        with tempfile.TemporaryDirectory(prefix="hil-flight-") as folder:
-            runner = CardRunner(prepared, card, Path(folder), progress)
+        with scratch_folder() as folder:
+            runner = CardRunner(prepared, card, folder, progress)
             flight = runner.fly()
             if not self._identified:
                 self._keeper.identified(describe(prepared))
             flight.board = prepared.identity.uid if prepared.identity and len(self.settings.targets) > 1 else None
             for name in filter(None, (flight.series, flight.log)):
-                with (Path(folder) / name).open("rb") as file:
+                with (folder / name).open("rb") as file:
                     while data := file.read(CHUNK_BYTES):
                         self._keeper.write(name, file.tell() - len(data), data)
         if prepared.target.one_flight:
-            self.close()
+            try:
+                self.close(blame_firmware=flight.ending != "bench")
+            except ControllerDied as error:
+                flight = ended(flight, "firmware", str(error))
             self._identified = False  # so that a file which is replaced in mid run is noticed
         return flight, runner.stop_reason
 

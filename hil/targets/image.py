@@ -65,4 +65,5 @@ class ImageTarget(SerialTarget):
         try:
             return super().close()
         except BenchError as error:
-            raise BenchError(f"The emulated board could not be restored. {error.__cause__ or error}") from error
+            cause = error.__cause__ or error
+            raise BenchError(f"The emulated board could not be restored. {cause}") from cause

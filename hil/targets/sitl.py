@@ -1,7 +1,6 @@
 """A PX4 POSIX lockstep build, started afresh for every flight."""
 
 import shutil
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from hil.errors import BenchError
 from hil.host.cores import one_core
+from hil.host.scratch import scratch_folder
 from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.process import Px4Process, check_build
@@ -37,7 +37,7 @@ class SitlTarget(Target):
     def connect(self, setup: Setup) -> Client:
         self.disconnect()
         self._setup = setup
-        self._storage = Path(self._flight.enter_context(tempfile.TemporaryDirectory(prefix="hil-px4-")))
+        self._storage = self._flight.enter_context(scratch_folder())
         self._flight.enter_context(one_core())
         return self._boot()
 

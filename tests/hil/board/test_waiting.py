@@ -8,13 +8,14 @@ import pytest
 from boards import BRIEF, HOP, SETUP, Board, run_on
 
 from hil.board.backup import pending_uids
-from hil.errors import BenchError
+from hil.errors import BenchError, ControllerDied
 from hil.flight.cards import Card
 from hil.flight.runner import CardRunner
 from hil.mavlink import parameters
 from hil.reference import device as reference
 from hil.reference.defaults import DEFAULTS
 from hil.targets.prepared import PreparedTarget
+from hil.targets.serial import SerialTarget
 
 each_line = pytest.mark.parametrize("baud", [None, 921600], ids=["usb", "uart"])
 
@@ -141,3 +142,18 @@ def test_only_logs_that_a_limit_needs_come_over_a_slow_line(monkeypatch):
         assert Path(folder, "needy.ulg").read_bytes() == board.storage.logs[3]
         board.parked = True
     assert logs == ["hop.ulg", None, "needy.ulg"]
+
+
+def test_a_watched_firmware_that_faults_during_its_restore_fails_the_flight(tmp_path, monkeypatch):
+    monkeypatch.setattr(SerialTarget, "one_flight", True)  # as an image's board is
+    board, seen = Board(), set()
+
+    def fault_once_out_of_hitl():
+        seen.add(hitl := board.storage.parameters.get("SYS_HITL", 0))
+        if 1 in seen and not hitl:
+            raise ControllerDied("The firmware had a hard fault.")
+
+    board.on_step = fault_once_out_of_hitl
+    run = run_on(board, tmp_path)
+    assert run.verdict == "FAIL"
+    assert run.flights[0].reasons[0] == "The firmware had a hard fault. That was after the flight, during the restore."
