@@ -63,7 +63,7 @@ def plant_step() -> Rows:
     server = Server(Setup(bench.plant, bench.tunnel.to_ned(1.5, 0, 0), seed=1), wait_for_hitl=False)
     server.obey(Uniform(50))
     vehicle = server.world.vehicle
-    vehicle.rotor_speeds = [vehicle.hover_speed] * 4
+    vehicle.rotor_speeds = (vehicle.hover_speed,) * 4
     held = (vehicle.position_ned_m, vehicle.velocity_ned_m_s, vehicle.attitude, vehicle.rotor_speeds)
 
     def ours() -> None:  # in the jet, where the wind costs most

@@ -2,13 +2,13 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Final, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from plant_server.rotation import GRAVITY_M_S2
 
-STEP_S = 0.004  # the longest step, and the sample that the IMU's noise and vibration are stated for
+STEP_S: Final = 0.004  # the longest step, and the sample that the IMU's noise and vibration are stated for
 
 Duty = Annotated[float, Field(ge=0, le=100)]
 Inertia = Annotated[float, Field(ge=1e-4, le=10)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from plant_server.rotation import ZERO, Vector
+from plant_server.rotation import ZERO, Vector, vector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +25,7 @@ class Fault:
             if not all(low <= part <= high for part in parts):
                 raise ValueError(f"{type(self).__name__}: {name} must be from {low:g} to {high:g}, not {value}.")
             if name in VECTORS:  # the compiled plant takes a type at its word
-                object.__setattr__(self, name, tuple(map(float, value)))
+                object.__setattr__(self, name, vector(value))
 
 
 VECTORS = ("offset_ned_m", "accel_frd_m_s2", "gyro_frd_rad_s", "force_ned_n", "torque_frd_n_m")

@@ -4,13 +4,28 @@ A quaternion is (w, x, y, z), Hamilton's convention, and turns body axes into wo
 """
 
 import math
+from collections.abc import Sequence
+from typing import Final
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
-GRAVITY_M_S2 = 9.80665
-ZERO: Vector = (0.0, 0.0, 0.0)
+GRAVITY_M_S2: Final = 9.80665
+ZERO: Vector = (0.0, 0.0, 0.0)  # not Final: mypyc 2.5 would call a final tuple of floats unset
 LEVEL: Quaternion = (1.0, 0.0, 0.0, 0.0)
+
+
+def vector(v: Sequence[float]) -> Vector:
+    """Compiled, these functions take only tuples of floats. A user's list or array comes in through here."""
+    return (float(v[0]), float(v[1]), float(v[2]))
+
+
+def quaternion(q: Sequence[float]) -> Quaternion:
+    return (float(q[0]), float(q[1]), float(q[2]), float(q[3]))
+
+
+def add(a: Vector, b: Vector) -> Vector:
+    return (a[0] + b[0], a[1] + b[1], a[2] + b[2])
 
 
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:

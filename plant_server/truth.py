@@ -1,12 +1,13 @@
 """What really happened, 50 rows a second."""
 
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
 from plant_server.patterns import Array
 
-ROW_S = 0.02
+ROW_S: Final = 0.02
 WIDTH = 31
 
 

@@ -4,7 +4,7 @@ import math
 
 from hil.observers.feedback import Feedback
 from hil.observers.gains import Gains
-from plant_server.rotation import ZERO, Quaternion, Vector, conjugate, multiply, rotate, turn
+from plant_server.rotation import ZERO, Quaternion, Vector, conjugate, multiply, quaternion, rotate, turn, vector
 
 ATTITUDE_WEIGHTS: Vector = (1.2, 1.1, 1.0)  # The paper's K1 > K2 > K3 >= 1, with the firmware's values.
 
@@ -67,8 +67,8 @@ class TorqueObserver:
         estimated_attitude, estimated_rate, (tx, ty, tz) = state
         jx, jy, jz = self._inertia_kg_m2
         p, q, r = rate_frd_rad_s
-        error = multiply(conjugate(estimated_attitude), attitude)
-        hp, hq, hr = rotate(conjugate(error), estimated_rate)
+        error = multiply(conjugate(quaternion(estimated_attitude)), quaternion(attitude))
+        hp, hq, hr = rotate(conjugate(error), vector(estimated_rate))
         rate_error = ep, eq, er = p - hp, q - hq, r - hr
         pose_error, pose_error_rate = attitude_error(error, rate_error)
         (ax, ay, az), (dx, dy, dz) = self._feedback.corrections(pose_error, pose_error_rate, rate_error)
@@ -77,7 +77,7 @@ class TorqueObserver:
             ay + ((jz - jx) * r * p + torque_frd_n_m[1] + ty) / jy + er * hp - ep * hr,
             az + ((jx - jy) * p * q + torque_frd_n_m[2] + tz) / jz + ep * hq - eq * hp,
         )
-        return estimated_rate, rotate(error, acceleration), (jx * dx, jy * dy, jz * dz)
+        return estimated_rate, rotate(error, vector(acceleration)), (jx * dx, jy * dy, jz * dz)
 
     @staticmethod
     def advanced(state: TorqueState, rates: TorqueRates, dt_s: float) -> TorqueState:
@@ -85,7 +85,7 @@ class TorqueObserver:
         attitude, (p, q, r), (tx, ty, tz) = state
         (wx, wy, wz), (dp, dq, dr), (dtx, dty, dtz) = rates
         try:
-            attitude = turn(attitude, dt_s * wx, dt_s * wy, dt_s * wz)
+            attitude = turn(quaternion(attitude), dt_s * wx, dt_s * wy, dt_s * wz)
         except (ValueError, ZeroDivisionError):  # An infinite angle, or a start from the all-zero quaternion.
             attitude = (math.nan, math.nan, math.nan, math.nan)
         return (

@@ -13,10 +13,12 @@ from types import ModuleType
 
 HERE = Path(__file__).parent
 MODULES = (
+    "plant_server.rotation",
     "plant_server.world.quadrotor",
     "plant_server.world.sensors",
     "plant_server.world.world",
     "plant_server.link.wire",
+    "plant_server.link.rows",
     "plant_server.link.server",
     "plant_server.link.px4_posix",
     "plant_server.link.turns",

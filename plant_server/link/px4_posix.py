@@ -3,10 +3,12 @@
 import os
 import select
 import socket
+import struct
 import time
 
 from plant_server.link.plant import LinkLost
 from plant_server.link.transports import Pty
+from plant_server.link.turns import ANSWER_TIMEOUT_S
 
 MAX_UNREAD_WRITES, READER_TIMEOUT_S = 4, 5.0
 
@@ -28,7 +30,8 @@ class Px4LockstepLink:
             return False
         self._socket = self._listener.accept()[0]
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._socket.setblocking(False)
+        for direction in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):  # so that the usual read needs no poll before it
+            self._socket.setsockopt(socket.SOL_SOCKET, direction, struct.pack("ll", int(ANSWER_TIMEOUT_S), 0))
         self._fd = self._socket.fileno()
         self._poll.register(self._fd, select.POLLIN)
         return True
@@ -40,10 +43,12 @@ class Px4LockstepLink:
             raise LinkLost("PX4 closed the simulator link") from error
 
     def read_actuators(self, timeout_s: float) -> bytes:
-        if not self._poll.poll(timeout_s * 1000):
+        if timeout_s < ANSWER_TIMEOUT_S and not self._poll.poll(timeout_s * 1000):
             return b""
         try:
             data = os.read(self._fd, 4096)
+        except BlockingIOError:
+            return b""
         except OSError:
             data = b""
         if not data:

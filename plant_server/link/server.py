@@ -4,26 +4,38 @@ import math
 import random
 import struct
 from array import array
+from typing import Final
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from plant_server import faults
 from plant_server.link import wire
 from plant_server.link.orders import AllowLanding, Hush, Order, Send, Setup, Status
+from plant_server.link.rows import Row
 from plant_server.patterns import Pattern
 from plant_server.truth import ROW_S
+from plant_server.world.quadrotor import PerRotor
 from plant_server.world.world import STEP_S, World
 
 SYSTEM, COMPONENT = 245, 190  # not 255, which a ground station on the same link will be using
-HIL_SENSOR, POSE = mavlink.MAVLINK_MSG_ID_HIL_SENSOR, mavlink.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE
-ACTUATORS, HEARTBEAT = mavlink.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS, mavlink.MAVLINK_MSG_ID_HEARTBEAT
-FORCE_DISARM = 21196  # lets PX4 disarm in the air
-IMU_FIELDS, ALL_FIELDS = 0x3F, 0x3F | 0x1C0 | 0x1A00
-SENSOR_PAYLOAD = struct.Struct("<Q13fI")
-POSE_PAYLOAD = struct.Struct("<Q7f")  # a NaN as the covariance's first element says that it is unknown
-MOTORS = struct.Struct("<4f")
-ARMED: int = mavlink.MAV_MODE_FLAG_SAFETY_ARMED  # the mode's highest bit
+HIL_SENSOR: Final[int] = mavlink.MAVLINK_MSG_ID_HIL_SENSOR
+POSE: Final[int] = mavlink.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE
+ACTUATORS: Final[int] = mavlink.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS
+HEARTBEAT: Final[int] = mavlink.MAVLINK_MSG_ID_HEARTBEAT
+FORCE_DISARM: Final = 21196  # lets PX4 disarm in the air
+IMU_FIELDS: Final = 0x3F
+ALL_FIELDS: Final = IMU_FIELDS | 0x1C0 | 0x1A00
+SENSOR_PAYLOAD: Final = struct.Struct("<Q6f28sI")
+SLOW_SENSORS: Final = struct.Struct("<7f")  # the payload's middle, which changes only once a row
+POSE_PAYLOAD: Final = struct.Struct("<Q7f")  # a NaN as the covariance's first element says that it is unknown
+READ_MOTORS: Final = struct.Struct("<16x4f").unpack_from
+ARMED: Final[int] = mavlink.MAV_MODE_FLAG_SAFETY_ARMED  # the mode's highest bit
 STOPPED = (0.0, 0.0, 0.0, 0.0)
+
+
+def _share(command: float) -> float:
+    """Written so that NaN, like the negative value of a disarmed v1.13, stops the motor."""
+    return (command if command < 1.0 else 1.0) if command > 0.0 else 0.0
 
 
 class Server:
@@ -37,17 +49,16 @@ class Server:
         self.controller_system = 1
         self.packets: list[wire.Packet] = []
         self.rows = array("d")
-        self._commands: tuple[float, ...] = STOPPED
+        self._commands: PerRotor = STOPPED
         self._once: list[Send] = []
         self._repeated: dict[int, tuple[float, Send]] = {}
         self._with_sensors: dict[int, tuple[float, Send]] = {}
         self._loss = 0.0
         self._loss_rng = random.Random(setup.seed)
-        self._slow: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+        self._slow = b""
         self._next_row_s = 0.0
         self._sensor_s = self._previous_sensor_s = self._actuator_s = self._frame_s = 0.0
-        self._since_row: list[tuple[float, ...]] = []
-        self._actuator_count = 0
+        self._row = Row()
 
     def status(self) -> Status:
         now_s, world = self.world.time_s, self.world
@@ -97,12 +108,9 @@ class Server:
         if self._loss and self._loss_rng.random() < self._loss:
             return
         self._actuator_s, self.armed = now_s, payload[80] >= ARMED
-        self._actuator_count += 1
-        motors = self._commands = MOTORS.unpack_from(payload, 16) if self.armed else STOPPED
-        a, b, c, d = motors
-        if not (0.0 <= a <= 1.0 and 0.0 <= b <= 1.0 and 0.0 <= c <= 1.0 and 0.0 <= d <= 1.0):
-            # Written so that NaN, like the negative value of a disarmed v1.13, stops the motor.
-            self._commands = tuple((value if value < 1.0 else 1.0) if value > 0.0 else 0.0 for value in motors)
+        self._row.actuator_count += 1
+        motors: PerRotor = READ_MOTORS(payload) if self.armed else STOPPED
+        self._commands = (_share(motors[0]), _share(motors[1]), _share(motors[2]), _share(motors[3]))
 
     def advance(self, dt_s: float) -> bytes:
         """Move the world on, however far, and return one sample of the sensors: never a burst of missed ones."""
@@ -118,13 +126,16 @@ class Server:
         if active or self._loss:
             self._loss = max((fault.share for fault in active if isinstance(fault, faults.LinkLoss)), default=0.0)
         gaps_s = (now_s - self._sensor_s, now_s - self._actuator_s, now_s - self._frame_s)
-        self._since_row.append(vehicle.disturbance_force_ned_n + vehicle.disturbance_torque_frd_n_m + commands + gaps_s)
+        self._row.add(vehicle, commands, gaps_s)
         self._previous_sensor_s, self._sensor_s = self._sensor_s, now_s
         fields = IMU_FIELDS
         if now_s >= self._next_row_s - 1e-6:
             self._next_row_s = max(self._next_row_s + ROW_S, now_s)
             self._record()
-            fields, self._slow = ALL_FIELDS, world.compass_and_barometer.read(vehicle)
+            fields, self._slow = (
+                ALL_FIELDS,
+                SLOW_SENSORS.pack(*world.compass_and_barometer.read(vehicle), 0.0, 0.0, 20.0),
+            )
         if not self.streaming:
             return b""
 
@@ -136,8 +147,8 @@ class Server:
             out += self._due(self._with_sensors)
         self.sensor_sent = not (self._loss and self._loss_rng.random() < self._loss)
         if self.sensor_sent:
-            imu = world.imu.read(vehicle, active)
-            out += self.sender.frame(HIL_SENSOR, SENSOR_PAYLOAD.pack(now_us, *imu, *self._slow, 0.0, 0.0, 20.0, fields))
+            x, y, z, p, q, r = world.imu.read(vehicle, active)
+            out += self.sender.frame(HIL_SENSOR, SENSOR_PAYLOAD.pack(now_us, x, y, z, p, q, r, self._slow, fields))
         return out
 
     def note_unsent(self) -> None:
@@ -159,25 +170,9 @@ class Server:
         return out
 
     def _record(self) -> None:
-        world, vehicle = self.world, self.world.vehicle
-        count, columns = len(self._since_row), list(zip(*self._since_row, strict=True))
-        winds = world.winds_ned_m_s
+        world = self.world
         if not self._rows_ended:  # a crash within a stall still gets its row, or the stall would go unseen
-            self.rows.extend(
-                (
-                    world.time_s,
-                    *vehicle.position_ned_m,
-                    *vehicle.velocity_ned_m_s,
-                    *vehicle.attitude,
-                    *vehicle.rate_frd_rad_s,
-                    *[sum(column) / count for column in columns[:10]],
-                    0.25 * (winds[0][0] + winds[1][0] + winds[2][0] + winds[3][0]),
-                    *map(max, columns[10:]),
-                    self._actuator_count,
-                    self._loss,
-                    max([max(column) - min(column) for column in columns[6:10]]),
-                )
-            )
-        self._since_row, self._actuator_count = [], 0
+            self._row.write(self.rows, world, self._loss)
+        self._row = Row()
         world.check_contact()
         self._rows_ended = world.crash is not None

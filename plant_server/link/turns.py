@@ -1,14 +1,14 @@
 """The plant and a lockstep controller, taking turns: a sample of the sensors for each set of motor commands."""
 
-from typing import Protocol
+from typing import Final, Protocol
 
 from plant_server.link import wire
 from plant_server.link.server import ACTUATORS, Server
 
-EXCHANGE_S = 0.02  # messages other than HIL ones cross 50 times a second, which saves system calls
-ACTUATOR_HEAD, ACTUATOR_FRAME_BYTES = bytes([wire.V2, wire.PAYLOAD_SIZE[ACTUATORS]]), wire.PAYLOAD_SIZE[ACTUATORS] + 12
-ANSWER_TIMEOUT_S = 2.0
-UNANSWERED_PAUSE_S = 0.002
+EXCHANGE_S: Final = 0.02  # messages other than HIL ones cross 50 times a second, which saves system calls
+ACTUATOR_BYTES: Final = wire.PAYLOAD_SIZE[ACTUATORS]
+ANSWER_TIMEOUT_S: Final = 2.0
+UNANSWERED_PAUSE_S: Final = 0.002
 
 
 class LockstepLink(Protocol):
@@ -44,12 +44,8 @@ class Turns:
         if not server.sensor_sent:
             return
         while data := link.read_actuators(ANSWER_TIMEOUT_S if self._in_step else UNANSWERED_PAUSE_S):
-            if (
-                self._in_step
-                and len(data) == ACTUATOR_FRAME_BYTES
-                and data[7] == ACTUATORS
-                and data[:2] == ACTUATOR_HEAD
-            ):
+            whole = len(data) == ACTUATOR_BYTES + 12 and data[0] == wire.V2 and data[1] == ACTUATOR_BYTES
+            if self._in_step and whole and data[7] == ACTUATORS:
                 server.actuate(data[10:])  # the usual case, and a lockstep link damages nothing
                 return
             if server.receive([frame for frame in self._hil.feed(data) if frame[0] == ACTUATORS]):

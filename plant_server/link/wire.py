@@ -1,17 +1,23 @@
 """MAVLink framing, with no I/O. pymavlink supplies the message definitions; its parser is too slow for each step."""
 
+import struct
+from typing import Final
+
 from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import common as mavlink
 
 Frame = tuple[int, bytes]  # message id, and the whole frame
 Packet = tuple[float, int, bytes]  # the plant's time of arrival, then as a Frame
 
-V1, V2 = 0xFE, 0xFD
-CRC_EXTRA: dict[int, bytes] = {key: bytes([kind.crc_extra]) for key, kind in mavlink.mavlink_map.items()}
-PAYLOAD_SIZE: dict[int, int] = {key: kind.unpacker.size for key, kind in mavlink.mavlink_map.items()}
-EVENT = 410  # PX4 sends it, but no dialect that pymavlink bundles defines it
+V1: Final = 0xFE
+V2: Final = 0xFD
+PACK_HEAD: Final = struct.Struct("<BxxBBBHx").pack  # after the first byte: length, sequence, sender and message id
+PACK_CRC: Final = struct.Struct("<H").pack
+CRC_EXTRA: Final[dict[int, bytes]] = {key: bytes([kind.crc_extra]) for key, kind in mavlink.mavlink_map.items()}
+PAYLOAD_SIZE: Final[dict[int, int]] = {key: kind.unpacker.size for key, kind in mavlink.mavlink_map.items()}
+EVENT: Final = 410  # PX4 sends it, but no dialect that pymavlink bundles defines it
 CRC_EXTRA[EVENT], PAYLOAD_SIZE[EVENT] = bytes([160]), 53
-_ANY_EXTRA = [bytes([value]) for value in range(256)]
+_ANY_EXTRA: Final = [bytes([value]) for value in range(256)]
 
 
 def payload(message_id: int, frame: bytes) -> bytes:
@@ -39,7 +45,7 @@ def decode(frame: bytes) -> mavlink.MAVLink_message | None:
         return None
 
 
-_CODEC = mavlink.MAVLink(None)
+_CODEC: Final = mavlink.MAVLink(None)
 
 
 class Sender:
@@ -51,9 +57,8 @@ class Sender:
     def frame(self, message_id: int, data: bytes) -> bytes:
         data = data.rstrip(b"\0") or b"\0"
         self._sequence = sequence = (self._sequence + 1) & 255
-        body = bytes((len(data), 0, 0, sequence, self._system, self._component, message_id & 255, message_id >> 8, 0))
-        body += data
-        return b"\xfd" + body + mcrf4xx(body + CRC_EXTRA[message_id]).to_bytes(2, "little")
+        body = PACK_HEAD(len(data), sequence, self._system, self._component, message_id) + data
+        return b"".join([b"\xfd", body, PACK_CRC(mcrf4xx(body + CRC_EXTRA[message_id]))])
 
 
 class Splitter:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from typing import Final
 
 from plant_server.config import Vehicle
 from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, conjugate, rotate, turn
 
-AIR_DENSITY_KG_M3 = 1.225  # International Standard Atmosphere at sea level
-THRUST_COEFFICIENT = (
-    0.1  # thrust over density, revolutions a second squared and diameter to the fourth; usual in a hover
-)
-DISTURBANCE_HELD_S = 0.0029  # the wind comes 250 times a second, so a faster IMU need not pay for it more often
-LEG_TIME_CONSTANT_S = 0.02  # soft enough that a normal touchdown does not clip the accelerometer
+AIR_DENSITY_KG_M3: Final = 1.225  # International Standard Atmosphere at sea level
+# Thrust over density, revolutions a second squared and diameter to the fourth, as is usual in a hover.
+THRUST_COEFFICIENT: Final = 0.1
+DISTURBANCE_HELD_S: Final = 0.0029  # the wind comes 250 times a second, so a faster IMU need not pay for it more often
+LEG_TIME_CONSTANT_S: Final = 0.02  # soft enough that a normal touchdown does not clip the accelerometer
+
+PerRotor = tuple[float, float, float, float]
 
 # PX4's order: front right, rear left, front left, rear right. Each is (forward, right, yaw reaction).
 ROTOR_SIGNS = ((1.0, 1.0, 1.0), (-1.0, -1.0, 1.0), (1.0, -1.0, -1.0), (-1.0, 1.0, -1.0))
@@ -19,9 +21,8 @@ ROTOR_SIGNS = ((1.0, 1.0, 1.0), (-1.0, -1.0, 1.0), (1.0, -1.0, -1.0), (-1.0, 1.0
 
 def torque_per_share_frd_n_m(vehicle: Vehicle) -> list[Vector]:
     """For each motor, its torque at full thrust on a balanced vehicle in still air."""
-    lever_n_m, reaction_n_m = (
-        vehicle.max_thrust_n * m for m in (vehicle.arm_m * math.sqrt(0.5), vehicle.torque_per_thrust_m)
-    )
+    lever_n_m = vehicle.max_thrust_n * (vehicle.arm_m * math.sqrt(0.5))
+    reaction_n_m = vehicle.max_thrust_n * vehicle.torque_per_thrust_m
     return [(-lever_n_m * right, lever_n_m * forward, reaction_n_m * spin) for forward, right, spin in ROTOR_SIGNS]
 
 
@@ -33,12 +34,12 @@ class Quadrotor:
         self.velocity_ned_m_s = ZERO
         self.attitude: Quaternion = LEVEL
         self.rate_frd_rad_s = ZERO
-        self.rotor_speeds = [0.0] * 4  # as shares of full speed
+        self.rotor_speeds: PerRotor = (0.0, 0.0, 0.0, 0.0)  # as shares of full speed
         self.specific_force_frd_m_s2: Vector = (0.0, 0.0, -GRAVITY_M_S2)
         self.disturbance_force_ned_n = ZERO  # pushes, and all that the air does except along the rotors' axes
         self.disturbance_torque_frd_n_m = ZERO  # all torque but that of a balanced, healthy vehicle in still air
         self.payload_kg = 0.0
-        self.push: Sequence[float] = (*ZERO, *ZERO)  # a force in world axes (N), then a torque in body axes (N m)
+        self.push_force_ned_n = self.push_torque_frd_n_m = ZERO
         self.thrust_shares: Sequence[float] = [1.0] * 4  # of what each rotor would give if healthy and steady
 
         hover_thrust_n = vehicle.mass_kg * GRAVITY_M_S2 / 4
@@ -49,7 +50,6 @@ class Quadrotor:
             math.sqrt(hover_thrust_n / (THRUST_COEFFICIENT * AIR_DENSITY_KG_M3)) / (2 * vehicle.rotor_radius_m) ** 2
         )
         per_rotor = 0.25 / self.hover_speed  # coefficients are given for the whole vehicle in a hover
-        self._vehicle = vehicle
         self._air_constants = (
             vehicle.rotor_drag_per_s * vehicle.mass_kg * per_rotor,
             vehicle.inflow_damping_per_s * vehicle.mass_kg * per_rotor,
@@ -57,9 +57,10 @@ class Quadrotor:
             0.5 * AIR_DENSITY_KG_M3 * vehicle.body_drag_area_m2,
             math.sqrt(hover_thrust_n / (2 * AIR_DENSITY_KG_M3 * math.pi * vehicle.rotor_radius_m**2)),
         )
+        self._imbalance = (vehicle.centre_of_mass_m, vehicle.yaw_imbalance)
         self._constants = (
             vehicle.mass_kg,
-            *vehicle.inertia_kg_m2,
+            vehicle.inertia_kg_m2,
             vehicle.max_thrust_n,
             offset_m,
             vehicle.torque_per_thrust_m,
@@ -70,19 +71,19 @@ class Quadrotor:
         self._extra_thrust_n = 0.0
         self._disturbance_age_s = math.inf
 
-    def step(self, commands: Sequence[float], winds_ned_m_s: Sequence[Sequence[float]], dt_s: float) -> None:
+    def step(self, commands: PerRotor, winds_ned_m_s: Sequence[Sequence[float]], dt_s: float) -> None:
         """Advance by a few milliseconds, given each motor's command (0 to 1) and the wind at each rotor."""
-        mass, jx, jy, jz, max_thrust, lever, reaction, lag, curve = self._constants
-        if curve < 1.0:
-            commands = [math.sqrt(command * (curve * command + 1.0 - curve)) for command in commands]
+        mass, (jx, jy, jz), max_thrust, lever, reaction, lag, curve = self._constants
         (s1, s2, s3, s4), (c1, c2, c3, c4) = self.rotor_speeds, commands
+        if curve < 1.0:
+            c1, c2, c3, c4 = [math.sqrt(command * (curve * command + 1.0 - curve)) for command in commands]
         response = 0.5 - 0.5 * math.exp(-dt_s / lag)  # over half of the step
         c1, c2, c3, c4 = (c1 - s1) * response, (c2 - s2) * response, (c3 - s3) * response, (c4 - s4) * response
         s1, s2, s3, s4 = s1 + c1, s2 + c2, s3 + c3, s4 + c4
-        self.rotor_speeds = [s1 + c1, s2 + c2, s3 + c3, s4 + c4]
+        self.rotor_speeds = (s1 + c1, s2 + c2, s3 + c3, s4 + c4)
         self._disturbance_age_s += dt_s
         if self._disturbance_age_s > DISTURBANCE_HELD_S:
-            self._disturb((s1, s2, s3, s4), winds_ned_m_s)
+            self._disturb([s1, s2, s3, s4], winds_ned_m_s)
         t1, t2, t3, t4 = max_thrust * s1 * s1, max_thrust * s2 * s2, max_thrust * s3 * s3, max_thrust * s4 * s4
 
         mass += self.payload_kg
@@ -109,11 +110,11 @@ class Quadrotor:
         self.rate_frd_rad_s = (p1, q1, r1)
         self.attitude = turn(attitude, (p + p1) * half, (q + q1) * half, (r + r1) * half)
 
-    def _disturb(self, speeds: Sequence[float], winds_ned_m_s: Sequence[Sequence[float]]) -> None:
+    def _disturb(self, speeds: list[float], winds_ned_m_s: Sequence[Sequence[float]]) -> None:
         """Work out all that acts on the vehicle beyond its weight and balanced, healthy motors in still air."""
-        vehicle, sqrt, self._disturbance_age_s = self._vehicle, math.sqrt, 0.0
+        self._disturbance_age_s = 0.0
         drag, inflow, flap, body_drag, induced = self._air_constants
-        max_thrust, reaction, induced4 = vehicle.max_thrust_n, vehicle.torque_per_thrust_m, induced**4
+        max_thrust, reaction, induced4 = self._constants[2], self._constants[4], induced**4
         (vn, ve, vd), (p, q, r), (w, x, y, z) = self.velocity_ned_m_s, self.rate_frd_rad_s, self.attitude
         x2, y2, z2 = x + x, y + y, z + z
         xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x2, y * y2, z * z2, x * y2, x * z2, y * z2, w * x2, w * y2, w * z2
@@ -122,11 +123,10 @@ class Quadrotor:
         r31, r32, r33 = xz - wy, yz + wx, 1.0 - xx - yy
 
         fx = fy = thrust = extra_thrust = air_x = air_y = air_z = 0.0
-        push_n, push_e, push_d, extra_x, extra_y, extra_z = self.push
-        for (rx, ry, spin), speed, share, (wn, we, wd) in zip(  # noqa: B905 (strict costs time here)
-            self.rotors, speeds, self.thrust_shares, winds_ned_m_s
-        ):
-            wn, we, wd = wn - vn, we - ve, wd - vd
+        (push_n, push_e, push_d), (extra_x, extra_y, extra_z) = self.push_force_ned_n, self.push_torque_frd_n_m
+        for rotor, (rx, ry, spin) in enumerate(self.rotors):
+            speed, share, wind = speeds[rotor], self.thrust_shares[rotor], winds_ned_m_s[rotor]
+            wn, we, wd = wind[0] - vn, wind[1] - ve, wind[2] - vd
             ax = r11 * wn + r21 * we + r31 * wd + r * ry
             ay = r12 * wn + r22 * we + r32 * wd - r * rx
             az = r13 * wn + r23 * we + r33 * wd - p * ry + q * rx
@@ -135,19 +135,20 @@ class Quadrotor:
             offset = nominal * (share - 1.0)
             # Momentum theory: edgewise flow lowers the induced velocity, and flow down through the disc adds to it.
             edgewise = 0.5 * (ax * ax + ay * ay)
-            extra = offset + inflow * speed * (induced - sqrt(sqrt(edgewise * edgewise + induced4) - edgewise) - az)
+            induced_now = math.sqrt(math.sqrt(edgewise * edgewise + induced4) - edgewise)
+            extra = offset + inflow * speed * (induced - induced_now - az)
             thrust, extra_thrust = thrust + nominal + extra, extra_thrust + extra
             ax, ay = ax * speed, ay * speed
             fx, fy = fx + ax, fy + ay
             extra_x, extra_y = extra_x - ry * extra, extra_y + rx * extra
             extra_z += drag * (rx * ay - ry * ax) + reaction * spin * offset
-        self._extra_thrust_n, (forward_m, right_m) = extra_thrust, vehicle.centre_of_mass_m
+        self._extra_thrust_n, ((forward_m, right_m), yaw_imbalance) = extra_thrust, self._imbalance
         self.disturbance_torque_frd_n_m = (
             extra_x + flap * fy + right_m * thrust,
             extra_y - flap * fx - forward_m * thrust,
-            extra_z + 0.5 * vehicle.yaw_imbalance * reaction * thrust,
+            extra_z + 0.5 * yaw_imbalance * reaction * thrust,
         )
-        body = body_drag * sqrt(air_x * air_x + air_y * air_y + air_z * air_z) / 16.0  # the sums are of four rotors
+        body = body_drag * math.sqrt(air_x * air_x + air_y * air_y + air_z * air_z) / 16.0  # the sums are of four
         fx, fy, fz = self._force_frd_n = (
             drag * fx + body * air_x + r11 * push_n + r21 * push_e + r31 * push_d,
             drag * fy + body * air_y + r12 * push_n + r22 * push_e + r32 * push_d,

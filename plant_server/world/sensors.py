@@ -2,24 +2,30 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Final
 
 import numpy as np
 
 from plant_server import faults
 from plant_server.config import STEP_S, Mocap, Sensors
 from plant_server.patterns import Array
-from plant_server.rotation import GRAVITY_M_S2, conjugate, rotate, to_euler
+from plant_server.rotation import GRAVITY_M_S2, add, conjugate, rotate, to_euler
 from plant_server.world.quadrotor import AIR_DENSITY_KG_M3, Quadrotor
 
-SEA_LEVEL_PA = 101325.0
+SEA_LEVEL_PA: Final = 101325.0
 EARTH_FIELD_NED_GAUSS = (0.19, 0.0, 0.49)  # mid-northern latitudes, with no declination
-IMU_BLOCK_S = 0.2  # its errors are worked out this far ahead
+IMU_BLOCK_S: Final = 0.2  # its errors are worked out this far ahead
 ACCEL_FLOOR_HZ, GYRO_FLOOR_HZ = (5, 25), (10, 35)  # a little wider than the bands in which logs' floors are read
 HIGHEST_PEAK_HZ = 100.0  # a board filters faster rotors before it samples; here they would fold down into the motion
-PROPELLER_SPREAD = (0.985, 0.995, 1.005, 1.015)  # no two turn alike, so their peaks beat and do not cancel for good
+PROPELLER_SPREAD = (
+    0.985,
+    0.995,
+    1.005,
+    1.015,
+)  # no two turn alike, so their peaks beat and do not cancel for good
 
-Reading = tuple[float, ...]
+Reading = tuple[float, float, float, float, float, float]
 
 
 def _normal_rows(rng: np.random.Generator, width: int) -> Iterator[list[float]]:
@@ -50,24 +56,28 @@ class Imu:
         self._line_sizes = np.repeat(sizes, 3, axis=0).T
         self._errors: list[list[float]] = []
 
-    def read(self, vehicle: Quadrotor, active: Sequence[faults.Fault]) -> Reading:
+    def read(self, vehicle: Quadrotor, active: list[faults.Fault]) -> Reading:
         """Specific force (m/s^2), then body rate (rad/s), in body axes."""
         if not self._errors:
             self._errors = self._next_errors(vehicle)[::-1].tolist()
         f, w, e = vehicle.specific_force_frd_m_s2, vehicle.rate_frd_rad_s, self._errors.pop()
-        reading: Reading = (f[0] + e[0], f[1] + e[1], f[2] + e[2], w[0] + e[3], w[1] + e[4], w[2] + e[5])
+        reading = (f[0] + e[0], f[1] + e[1], f[2] + e[2], w[0] + e[3], w[1] + e[4], w[2] + e[5])
+        return self._spoiled(reading, active) if active else reading
+
+    def _spoiled(self, sound: Reading, active: list[faults.Fault]) -> Reading:
+        reading = list(sound)
         for fault in active:
             if isinstance(fault, faults.ImuNoise):
                 sizes = np.repeat([fault.accel_m_s2, fault.gyro_rad_s], 3) * self._sample_gain
-                reading = tuple((reading + sizes * self._rng.standard_normal(6)).tolist())
+                reading = (reading + sizes * self._rng.standard_normal(6)).tolist()
         for fault in active:
             if isinstance(fault, faults.ImuBias):
                 offsets = (*fault.accel_frd_m_s2, *fault.gyro_frd_rad_s)
-                reading = tuple(value + offset for value, offset in zip(reading, offsets, strict=True))
+                reading = [value + offset for value, offset in zip(reading, offsets, strict=True)]
             elif isinstance(fault, faults.ImuClipping):
                 ends = (fault.accel_m_s2,) * 3 + (fault.gyro_rad_s,) * 3
-                reading = tuple(max(-end, min(end, value)) for value, end in zip(reading, ends, strict=True))
-        return reading
+                reading = [max(-end, min(end, value)) for value, end in zip(reading, ends, strict=True)]
+        return reading[0], reading[1], reading[2], reading[3], reading[4], reading[5]
 
     def _next_errors(self, vehicle: Quadrotor) -> Array:
         """Bias, white noise, the frame's shaking, and a peak at each rotor's speed that grows with its thrust."""
@@ -85,10 +95,12 @@ class Imu:
 class CompassAndBarometer:
     def __init__(self, config: Sensors, rng: np.random.Generator) -> None:
         self._config = config
-        self._bias = (rng.standard_normal(4) * ([config.mag_bias_gauss] * 3 + [config.baro_bias_pa])).tolist()
+        self._bias: list[float] = (
+            rng.standard_normal(4) * ([config.mag_bias_gauss] * 3 + [config.baro_bias_pa])
+        ).tolist()
         self._noise = _normal_rows(rng, 4)
 
-    def read(self, vehicle: Quadrotor) -> Reading:
+    def read(self, vehicle: Quadrotor) -> tuple[float, float, float, float]:
         """The field in body axes (gauss), then static pressure (hPa)."""
         field = rotate(conjugate(vehicle.attitude), EARTH_FIELD_NED_GAUSS)
         pressure_pa = SEA_LEVEL_PA + AIR_DENSITY_KG_M3 * GRAVITY_M_S2 * vehicle.position_ned_m[2]
@@ -108,18 +120,20 @@ class MotionCapture:
         self._next_capture_s = 0.0
         self._last: Reading | None = None
         self._in_transit: deque[tuple[float, Reading]] = deque()
+        self._next_arrival_s = math.inf
 
-    def read(self, time_s: float, vehicle: Quadrotor, active: Sequence[faults.Fault]) -> Reading | None:
+    def read(self, time_s: float, vehicle: Quadrotor, active: list[faults.Fault]) -> Reading | None:
         """The newest pose to have arrived since the last call: north, east, down (m), roll, pitch, yaw (rad)."""
         if time_s >= self._next_capture_s:
             self._next_capture_s = max(self._next_capture_s + 1 / self._config.rate_hz, time_s)
             self._capture(time_s, vehicle, active)
-        pose, queue = None, self._in_transit
-        while queue and queue[0][0] <= time_s:
-            pose = queue.popleft()[1]
+        pose: Reading | None = None
+        while self._next_arrival_s <= time_s:
+            pose = self._in_transit.popleft()[1]
+            self._next_arrival_s = self._in_transit[0][0] if self._in_transit else math.inf
         return pose
 
-    def _capture(self, time_s: float, vehicle: Quadrotor, active: Sequence[faults.Fault]) -> None:
+    def _capture(self, time_s: float, vehicle: Quadrotor, active: list[faults.Fault]) -> None:
         config, n = self._config, next(self._noise)
         (north, east, down), (roll, pitch, yaw) = vehicle.position_ned_m, to_euler(vehicle.attitude)
         s, a = config.position_noise_m, config.attitude_noise_rad
@@ -141,10 +155,12 @@ class MotionCapture:
                 case faults.MocapLatency():
                     latency_s += fault.extra_s
                 case faults.MocapJump():
-                    pose = (*(pose[axis] + fault.offset_ned_m[axis] for axis in range(3)), *pose[3:])
+                    pose = (*add(pose[:3], fault.offset_ned_m), *pose[3:])
                 case faults.MocapYawJump():
                     pose = (*pose[:5], math.remainder(pose[5] + fault.angle_rad, math.tau))
                 case faults.MocapAxes():
-                    pose = (*fault.mixed(pose), *pose[3:])
+                    north, east, down = fault.mixed(pose)
+                    pose = (north, east, down, *pose[3:])
         self._last = pose
         self._in_transit.append((time_s + latency_s, pose))
+        self._next_arrival_s = self._in_transit[0][0]

@@ -2,29 +2,30 @@
 
 import math
 from collections.abc import Sequence
+from typing import Final
 
 import numpy as np
 
 from plant_server import faults
 from plant_server.config import STEP_S as STEP_S
 from plant_server.config import PlantConfig
-from plant_server.rotation import GRAVITY_M_S2, ZERO, conjugate, rotate
-from plant_server.world.quadrotor import Quadrotor
+from plant_server.rotation import GRAVITY_M_S2, ZERO, add, conjugate, rotate, vector
+from plant_server.world.quadrotor import PerRotor, Quadrotor
 from plant_server.world.sensors import CompassAndBarometer, Imu, MotionCapture
 from plant_server.world.wake import RotorWake
 from plant_server.world.wind import FanArray
 
-WIND_BLOCK_STEPS = 25  # the wind is worked out this many steps ahead, for where the rotors then are
-AIRBORNE_M = 0.3
-HARD_LANDING_M_S = 2.0
-TUNNEL_TO_NED = np.array([1.0, -1.0, -1.0])
+WIND_BLOCK_STEPS: Final = 25  # the wind is worked out this many steps ahead, for where the rotors then are
+AIRBORNE_M: Final = 0.3
+HARD_LANDING_M_S: Final = 2.0
+TUNNEL_TO_NED: Final = np.array([1.0, -1.0, -1.0])
 
 
 class World:
     def __init__(self, config: PlantConfig, start_ned_m: Sequence[float], seed: int) -> None:
         wind, imu, slow, mocap, wake = np.random.default_rng(seed).spawn(5)
         self.time_s = 0.0
-        self.vehicle = Quadrotor(config.vehicle, (start_ned_m[0], start_ned_m[1], start_ned_m[2]))
+        self.vehicle = Quadrotor(config.vehicle, vector(start_ned_m))
         self.fans = FanArray(config.tunnel, wind)
         self.imu = Imu(config.sensors, imu)
         self.compass_and_barometer = CompassAndBarometer(config.sensors, slow)
@@ -53,7 +54,7 @@ class World:
         self._faults.append((start_s, start_s + fault.duration_s, fault))
         self._next_change_s = min(self._next_change_s, start_s)
 
-    def step(self, commands: Sequence[float], dt_s: float) -> None:
+    def step(self, commands: PerRotor, dt_s: float) -> None:
         """Advance by at most about STEP_S. A crashed vehicle stays where it struck."""
         index = int((self.time_s - self._wind_block_s) / STEP_S + 1e-6)
         if index >= WIND_BLOCK_STEPS:
@@ -99,20 +100,21 @@ class World:
         vehicle, span_s = self.vehicle, WIND_BLOCK_STEPS * STEP_S
         self._wind_block_s += span_s
         self._thrust_block = self._wake.next_block().tolist()
-        north, east, down = (
-            p + v * span_s / 2 for p, v in zip(vehicle.position_ned_m, vehicle.velocity_ned_m_s, strict=True)
-        )
+        vn, ve, vd = vehicle.velocity_ned_m_s
+        north, east, down = add(vehicle.position_ned_m, (vn * span_s / 2, ve * span_s / 2, vd * span_s / 2))
         down += self._tunnel.centre_height_m
-        arms = (rotate(vehicle.attitude, (forward, right, 0.0)) for forward, right, _ in vehicle.rotors)
+        arms = [rotate(vehicle.attitude, (forward, right, 0.0)) for forward, right, _ in vehicle.rotors]
         points_m = np.array([(north + n, -east - e, -down - d) for n, e, d in arms])
         self._wind_block = (self.fans.blow(points_m, WIND_BLOCK_STEPS, STEP_S) * TUNNEL_TO_NED).tolist()
 
     def _change_faults(self) -> None:
         now_s = self.time_s
         active = self.active_faults = [fault for start_s, end_s, fault in self._faults if start_s <= now_s < end_s]
-        self._next_change_s = min((s for *span_s, _ in self._faults for s in span_s if s > now_s), default=math.inf)
-        pushes = [(*fault.force_ned_n, *fault.torque_frd_n_m) for fault in active if isinstance(fault, faults.Push)]
-        self.vehicle.push = [sum(push[axis] for push in pushes) for axis in range(6)]
+        self._next_change_s = min([s for *span_s, _ in self._faults for s in span_s if s > now_s], default=math.inf)
+        force_n = torque_n_m = ZERO
+        for push in [fault for fault in active if isinstance(fault, faults.Push)]:
+            force_n, torque_n_m = add(force_n, push.force_ned_n), add(torque_n_m, push.torque_frd_n_m)
+        self.vehicle.push_force_ned_n, self.vehicle.push_torque_frd_n_m = force_n, torque_n_m
         self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
         weak = [fault for fault in active if isinstance(fault, faults.WeakMotor)]
-        self._motor_shares = [math.prod(f.share for f in weak if f.motor == motor) for motor in (1, 2, 3, 4) if weak]
+        self._motor_shares = [math.prod([f.share for f in weak if f.motor == motor]) for motor in (1, 2, 3, 4) if weak]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.observers import FLIGHT_FORCE_GAINS, Gains
+from hil.observers import FLIGHT_FORCE_GAINS, STUDY_TORQUE_GAINS, Gains, TorqueObserver
 from hil.observers.bounds import lyapunov_bounds
 from hil.observers.feedback import SMOOTHING, Feedback
 from hil.observers.torque import ATTITUDE_WEIGHTS, attitude_error
@@ -53,7 +53,8 @@ def test_h_matches_a_numerical_derivative_even_where_it_is_smoothed(gains, e, ra
 def test_e_r_is_the_published_sum(angles):
     error = turn(LEVEL, *angles)
     terms = [
-        k * np.cross(rotate(conjugate(error), axis), axis) for k, axis in zip(ATTITUDE_WEIGHTS, np.eye(3), strict=True)
+        k * np.cross(rotate(conjugate(error), tuple(axis)), axis)
+        for k, axis in zip(ATTITUDE_WEIGHTS, np.eye(3), strict=True)
     ]
     assert attitude_error(error, ZERO)[0] == pytest.approx(sum(terms), abs=1e-12)
 
@@ -83,3 +84,13 @@ def test_the_bounds_match_a_numerical_solution_of_the_lyapunov_equation(gains, s
     assert (bounds.gamma1, bounds.gamma2, bounds.condition_number, bounds.settling_s(step)) == pytest.approx(
         (gamma1, gamma2, largest / smallest, settling_s)
     )
+
+
+@pytest.mark.parametrize("kind", [list, np.array, np.float32])
+def test_the_torque_observer_takes_lists_and_arrays(kind):
+    def estimate(kind):
+        attitude, rate = kind((0.5, 0.5, 0.5, 0.5)), kind((0.25, 0, 1))
+        observer = TorqueObserver(STUDY_TORQUE_GAINS, kind((1, 1, 2)), attitude, rate)
+        return [observer.step(attitude, rate, kind((1, 0, 0)), 0.01) for _ in range(5)][-1]
+
+    assert estimate(kind) == pytest.approx(estimate(tuple), rel=1e-4)

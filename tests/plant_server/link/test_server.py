@@ -40,7 +40,7 @@ def actuate(server, motors, mode=128):
 def hovering(config=STEADY):
     server = make(config, (1.5, 0.0, -1.5))
     vehicle = server.world.vehicle
-    vehicle.rotor_speeds = [vehicle.hover_speed] * 4
+    vehicle.rotor_speeds = (vehicle.hover_speed,) * 4
     actuate(server, vehicle.rotor_speeds)
     return server
 
@@ -197,7 +197,7 @@ def test_the_imu_has_the_stated_floor_and_peaks_at_any_rate(rate_hz, noise, floo
         accel_bias_m_s2=0,
     )
     world = hovering(STEADY.model_copy(update={"sensors": config})).world
-    world.vehicle.rotor_speeds = [world.vehicle.hover_speed * share for share in (0.97, 0.99, 1.01, 1.03)]
+    world.vehicle.rotor_speeds = tuple(world.vehicle.hover_speed * share for share in (0.97, 0.99, 1.01, 1.03))
     samples = np.array([world.imu.read(world.vehicle, [])[:3] for _ in range(40 * rate_hz)])
     density = 2 * np.abs(np.fft.rfft(samples - samples.mean(axis=0), axis=0)) ** 2 / len(samples) / rate_hz
     hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)

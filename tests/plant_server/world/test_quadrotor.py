@@ -20,12 +20,12 @@ angles = st.tuples(st.floats(-3, 3), st.floats(-1.5, 1.5), st.floats(-3, 3))
 
 def aloft(spinning=True, **values):
     vehicle = Quadrotor(Vehicle(**NO_AIR | BALANCED | values), (0.0, 0.0, -1e4))
-    vehicle.rotor_speeds = [vehicle.hover_speed * spinning] * 4
+    vehicle.rotor_speeds = (vehicle.hover_speed * spinning,) * 4
     return vehicle
 
 
 def run(vehicle, duration_s, commands=None, winds=(ZERO,) * 4):
-    commands = commands or list(vehicle.rotor_speeds)
+    commands = tuple(commands or vehicle.rotor_speeds)
     for _ in range(round(duration_s / DT_S)):
         vehicle.step(commands, winds, DT_S)
     return vehicle
@@ -84,7 +84,7 @@ def test_wind_on_the_right_rotors_alone_yaws_it_left():
 @pytest.mark.parametrize(("motor", "signs"), [(0, (-1, 1, 1)), (1, (1, -1, 1)), (2, (1, 1, -1)), (3, (-1, -1, -1))])
 def test_motors_are_in_px4s_order(motor, signs):
     vehicle = aloft(spinning=False)
-    vehicle.rotor_speeds[motor] = 0.5
+    vehicle.rotor_speeds = tuple(0.5 * (each == motor) for each in range(4))
     torque_n_m = np.multiply(signs, [2.75 * 0.25 * math.sqrt(0.5)] * 2 + [2.75 * 0.014])
     assert np.square(vehicle.rotor_speeds) @ torque_per_share_frd_n_m(Vehicle()) == pytest.approx(torque_n_m)
     assert run(vehicle, DT_S).rate_frd_rad_s == pytest.approx(torque_n_m / Vehicle().inertia_kg_m2 * DT_S)

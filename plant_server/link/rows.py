@@ -1,0 +1,53 @@
+"""Gathers the plant's steps into the rows that truth.py reads."""
+
+import math
+from array import array
+
+from plant_server.rotation import ZERO, Vector, add
+from plant_server.world.quadrotor import PerRotor, Quadrotor
+from plant_server.world.world import World
+
+
+class Row:
+    """Means, extremes and counts since the last row."""
+
+    def __init__(self) -> None:
+        self.actuator_count = self._steps = 0
+        self._force_ned_n = self._torque_frd_n_m = self._longest_gaps_s = ZERO
+        self._commands: PerRotor = (0.0, 0.0, 0.0, 0.0)
+        self._lowest: PerRotor = (math.inf, math.inf, math.inf, math.inf)
+        self._highest: PerRotor = (0.0, 0.0, 0.0, 0.0)
+
+    def add(self, vehicle: Quadrotor, commands: PerRotor, gaps_s: Vector) -> None:
+        self._steps += 1
+        self._force_ned_n = add(self._force_ned_n, vehicle.disturbance_force_ned_n)
+        self._torque_frd_n_m = add(self._torque_frd_n_m, vehicle.disturbance_torque_frd_n_m)
+        (a, b, c, d), total, low, high = commands, self._commands, self._lowest, self._highest
+        self._commands = (total[0] + a, total[1] + b, total[2] + c, total[3] + d)
+        self._lowest = (min(low[0], a), min(low[1], b), min(low[2], c), min(low[3], d))
+        self._highest = (max(high[0], a), max(high[1], b), max(high[2], c), max(high[3], d))
+        longest_s = self._longest_gaps_s
+        self._longest_gaps_s = (
+            max(longest_s[0], gaps_s[0]),
+            max(longest_s[1], gaps_s[1]),
+            max(longest_s[2], gaps_s[2]),
+        )
+
+    def write(self, rows: "array[float]", world: World, loss: float) -> None:
+        vehicle, winds, low, high = world.vehicle, world.winds_ned_m_s, self._lowest, self._highest
+        totals = [*self._force_ned_n, *self._torque_frd_n_m, *self._commands]
+        rows.fromlist(
+            [
+                world.time_s,
+                *vehicle.position_ned_m,
+                *vehicle.velocity_ned_m_s,
+                *vehicle.attitude,
+                *vehicle.rate_frd_rad_s,
+                *[total / self._steps for total in totals],
+                0.25 * (winds[0][0] + winds[1][0] + winds[2][0] + winds[3][0]),
+                *self._longest_gaps_s,
+                float(self.actuator_count),
+                loss,
+                max(max(high[0] - low[0], high[1] - low[1]), max(high[2] - low[2], high[3] - low[3])),
+            ]
+        )
