@@ -18,7 +18,7 @@ class Board:
     platform: str  # its description in platforms/
 
 
-BOARDS = {1009: Board("CUAV Nora", "cuav_nora.repl")}  # by board_id
+BOARDS = {1009: Board("CUAV Nora", "cuav_nora.repl"), 56: Board("Pixhawk 6C", "px4_fmu-v6c.repl")}  # by board_id
 
 # In Thumb code: a call, and then a branch back to it.
 ENDLESS_CALL = re.compile(rb"(?=.[\xf0-\xf7].[\xf8-\xff]\xfc\xe7)", re.DOTALL)

@@ -120,12 +120,13 @@ namespace Antmicro.Renode.Peripherals.Hil
 
             private void Count()
             {
-                var flag = --Left == 0 ? Complete : Left == total / 2 ? Half : 0;
-                if(flag == Complete && dma.Bit(control, 8)) // circular
+                // A lone byte passes its half too. NuttX's UART driver goes by that flag, and would send it for ever.
+                var flag = (--Left == 0 ? Complete : 0) | (Left == total / 2 ? Half : 0);
+                if(Left == 0 && dma.Bit(control, 8)) // circular
                 {
                     Left = total;
                 }
-                else if(flag == Complete)
+                else if(Left == 0)
                 {
                     dma.registers[control / 4] &= ~1u;
                 }

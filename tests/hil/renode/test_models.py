@@ -16,6 +16,7 @@ from hil.renode.line import ImageLine
 from hil.renode.machine import CARD
 
 TIM3, USART2, SPI2, SDMMC, DMA1, GPIOF = 0x40000400, 0x40004400, 0x40003800, 0x52007000, 0x40020000, 0x58021400
+TIM8, GPIOD = 0x40010400, 0x58020C00
 RAM, AIRCR = 0x24000000, 0xE000ED0C
 BYTES_PER_STEP = 0.004 * 120e6 / 130 / 10  # at 921600 baud
 
@@ -60,6 +61,24 @@ def test_the_emulated_board(tmp_path):
         the_uart_is_paced_both_ways(probe)
         deaths_are_noticed(probe)
     eventually(lambda: not our_processes())
+
+
+@pytest.mark.renode
+def test_the_pixhawk_6c_has_its_own_ports_clock_and_chip_select(tmp_path):
+    def access(address, value=0):  # the program's UART is this board's TELEM1
+        return line.step(struct.pack("<II", address, value))
+
+    (tmp_path / CARD).touch()
+    with closing(ImageLine(BOARDS[56], monitor_image(), tmp_path)) as line:
+        line.find()
+        line.sleep(0.02)
+        for address, value in ((TIM8 + 0x28, 239), (TIM8, 1)):
+            access(address, value)
+        assert access(TIM8 + 0x24 + 1) == struct.pack("<I", 4000)
+        for address, value in ((GPIOD, 1 << 8), (GPIOD + 0x18, 1 << 4), (GPIOD + 0x18, 1 << 20)):
+            access(address, value)
+        replies = [access(SPI2 + 0x20, byte) + access(SPI2 + 0x30 + 1) for byte in (0x9F, 0)]
+        assert replies[1] == struct.pack("<I", 0x7F)
 
 
 def nothing_listens():
@@ -140,6 +159,8 @@ def the_uart_is_paced_both_ways(probe):
         assert len(probe.heard) == pytest.approx(steps * BYTES_PER_STEP, abs=2)
         probe.step()
     assert probe.heard == data
+    probe.write(DMA1, 0x08, 0xFFFFFFFF, 0x2C, 1, 0x28, 0x441)
+    assert probe.read(DMA1) >> 6 == 0x30  # NuttX takes the half-way flag to mean that a lone byte has gone
 
 
 def deaths_are_noticed(probe):
