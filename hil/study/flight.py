@@ -8,7 +8,7 @@ import numpy as np
 from hil.study import scenario as setup
 from hil.study.controller import TrackingController
 from hil.study.scenario import INERTIA_KG_M2, MASS_KG, STEP_S, Array, Scenario, Trajectory
-from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, rotate, turn
+from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, quaternion, rotate, turn
 
 _State = tuple[Vector, Vector, Quaternion, Vector]
 _Rates = tuple[Vector, Vector, Vector, Vector]
@@ -73,7 +73,9 @@ def peak_pitch_deg(flight: Flight) -> float:
 
 
 def _noisy(motion: Motion, noise: Array) -> Motion:
-    attitude = [turn(q, *angles) for q, angles in zip(motion.attitude.tolist(), noise[2].tolist(), strict=True)]
+    attitude = [
+        turn(quaternion(q), *angles) for q, angles in zip(motion.attitude.tolist(), noise[2].tolist(), strict=True)
+    ]
     return Motion(
         motion.position_ned_m + noise[0],
         motion.velocity_ned_m_s + noise[1],

@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.study.flight import Flight
 from hil.study.scenario import INERTIA_KG_M2, MASS_KG, STEP_S, Array, Disturbance, Scenario
-from plant_server.rotation import GRAVITY_M_S2, Vector, to_euler
+from plant_server.rotation import GRAVITY_M_S2, Vector, quaternion, to_euler
 
 # The FFTS-ESO's times with the study's gains, which the stand-ins are tuned to.
 FORCE_TUNING_S = 0.379
@@ -31,7 +31,7 @@ def linear_eso(flight: Flight, scenario: Scenario) -> tuple[Array, Array]:
     )
 
     # With η' = W Ω, the angles obey η'' = W' Ω + W Ω', and the extended state is W J⁻¹ τ_D.
-    angles = np.unwrap([to_euler(attitude) for attitude in motion.attitude.tolist()], axis=0)
+    angles = np.unwrap([to_euler(quaternion(q)) for q in motion.attitude.tolist()], axis=0)
     to_angle_rates, drift = _euler_kinematics(angles, motion.rate_frd_rad_s)
     start, end = _known_angular_acceleration(flight)
     extended = _linear_eso(

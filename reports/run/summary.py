@@ -55,11 +55,11 @@ def log_lines(run: Run) -> list[str]:
     lines = [f"{run.target.address}: {target_text(run.target)}"]
     for flight in run.flights:
         if hover := flight.windows_s.get("hover"):
-            lines.append(f"  {'hover':30}{hover[0]:.1f} to {hover[1]:.1f} s")
+            lines.append(f"  {'Hover':38}{hover[0]:.1f} to {hover[1]:.1f} s")
         for name, m in flight.measurements.items():
             if m.value is not None:
                 paper = "" if m.paper is None else f" (paper: {figure(m.paper, m.unit)})"
-                lines.append(f"  {name:30}{figure(m.value, m.unit)}{paper}")
+                lines.append(f"  {heading(name):37} {figure(m.value, m.unit):18} {name}{paper}")
     return [*lines, *(f"  {note}" for note in run.warnings), meaning(run)]
 
 

@@ -227,6 +227,7 @@ def test_a_log_is_never_a_pass_and_can_be_laid_beside_its_run(flown, tmp_path):
         assert "PASS" not in text
         assert "clear no build" in text
         assert "tells nothing about anyone" in text
+    assert "\n  Mean onboard position error  " in result.stdout
     assert "onboard_position_error_mean" in hil("report", tmp_path, "--against", flown).stdout
     assert "log against hover-50" in (tmp_path / "comparison.html").read_text()
     assert hil("analyze", log, "--out", flown).exit_code == 2
