@@ -65,7 +65,7 @@ def flown(excitation, duration_s=30, sensors=TRUE.sensors):
     rows, rate, commands = [], np.zeros(3), [TRUE.vehicle.hover_command] * 4
     for stick, vehicle.thrust_shares in zip(sticks, shares, strict=True):
         vehicle.step(tuple(commands), [ZERO] * 4, STEP_S)
-        reading = imu.read(vehicle, ())
+        reading = imu.read(vehicle, [])
         rate += 0.5 * (np.array(reading[3:]) - rate)
         torque = [0.1, 0.1, 0.15] * ([5, 5, 2] * (stick[:3] - to_euler(vehicle.attitude)) - rate)
         commands = np.clip(stick[3] + MIXER @ torque, 0, 1).tolist()
