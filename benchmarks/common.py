@@ -17,12 +17,12 @@ from hil.targets.address import Address, parse_address
 from reports.record import FlightRecord
 
 HIL = [str(Path(sys.executable).with_name("hil"))]
-LOCKSTEP, NO_LOCKSTEP = "HIL_PX4_SITL", "HIL_PX4_NOLOCKSTEP"
+LOCKSTEP, NO_LOCKSTEP, IMAGE = "HIL_PX4_SITL", "HIL_PX4_NOLOCKSTEP", "HIL_PX4_IMAGE"
 
 
 def build(variable: str) -> str:
     if not os.environ.get(variable):
-        raise click.UsageError(f"Set {variable} to the build folder of the ESO firmware.")
+        raise click.UsageError(f"Set {variable} to that build of the ESO firmware: see docs/benchmarks.md.")
     return os.environ[variable]
 
 

@@ -5,6 +5,7 @@ import resource
 import subprocess
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -14,12 +15,16 @@ from pathlib import Path
 import click
 import numpy as np
 
-from benchmarks.common import HIL, LOCKSTEP, NO_LOCKSTEP, build, emulator, firmware, print_table
+from benchmarks.common import HIL, IMAGE, LOCKSTEP, NO_LOCKSTEP, build, emulator, firmware, print_table
 from hil.bench.description import Bench
 from hil.flight.batch import fly_on
-from hil.flight.cards import Card
+from hil.flight.cards import Card, standard_hover
 from hil.flight.handle import Flight
+from hil.flight.runner import CardRunner
+from hil.host.cores import one_core
+from hil.host.scratch import scratch_folder
 from hil.targets.address import parse_address
+from hil.targets.image import ImageTarget
 from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
 from plant_server.clocks.priority import ask_for_real_time
@@ -163,6 +168,28 @@ def real_time() -> Rows:
     yield "Real-time loop, share of a core", cpu_share[0], ""
 
 
+def image() -> Rows:
+    """One hover, with Renode and the plant on one core."""
+    bench = Bench()
+    target = ImageTarget(parse_address(f"image:{build(IMAGE)}"), bench)
+    clocks_s: dict[str, list[tuple[float, float]]] = defaultdict(list)  # by phase: the wall's, and the board's
+
+    def progress(phase: str, share: float) -> None:
+        clocks_s[phase if phase in ("starting", "fetching the log") else "flying"].append(
+            (time.perf_counter(), target.line.now_s())
+        )
+
+    start_s = time.perf_counter()
+    with one_core(), scratch_folder() as folder, closing(PreparedTarget(target, bench)) as prepared:
+        flight = CardRunner(prepared, standard_hover(bench, 50, 1, baseline=False), folder, progress).fly()
+    whole_s = time.perf_counter() - start_s
+    (wall_s, flown_s), (log_s, _) = (np.ptp(clocks_s[phase], axis=0) for phase in ("flying", "fetching the log"))
+    yield f"A hover of the image ({flight.verdict}), with Renode's start and the restore", whole_s, "s"
+    yield "Simulated time over wall time, in all", target.line.now_s() / whole_s, ""
+    yield "The same, in flight", flown_s / wall_s, ""
+    yield "The log's share of the wall time", log_s / whole_s, ""
+
+
 def history() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         _hil("run", f"--out={folder}/first")
@@ -178,7 +205,7 @@ def help_time() -> Rows:
     yield "hil --help", _best_s(lambda: _hil("--help"), 1), "s"
 
 
-PARTS = {part.__name__: part for part in (plant_step, help_time, sweeps, long_flight, history, real_time)}
+PARTS = {part.__name__: part for part in (plant_step, help_time, sweeps, long_flight, history, real_time, image)}
 
 
 @click.command()

@@ -40,6 +40,7 @@ class ImageTarget(SerialTarget):
 
     def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
         """Off the card, which costs nothing, and also yields what a firmware wrote before it died."""
+        progress(0.0)
         listed = None
         if self.line.sound:
             client.pause(LOG_CLOSING_S)
@@ -50,6 +51,7 @@ class ImageTarget(SerialTarget):
         if listed is not None and len(found[-1]) not in listed:
             raise BenchError(f"the SD card's log has {len(found[-1])} bytes, and the firmware lists {listed}")
         path.write_bytes(found[-1])
+        progress(1.0)
 
     def health(self) -> Health | None:
         line, (start_s, executed) = self.line, self._flight_start
