@@ -16,6 +16,7 @@ extensions = mypycify([*options, *plan["SOURCES"]], opt_level="2", debug_level="
 stems = plan["file_stems"]()
 for extension in extensions:
     extension.name, extension.optional = f"plant_server.compiled.{stems[extension.name]}", True
-    extension.extra_compile_args += ["-ffp-contract=off"]  # so that both forms give the same numbers, to the last bit
+    # No fused multiply-add, so that both forms give the same numbers, to the last bit.
+    extension.extra_compile_args = [*extension.extra_compile_args, "-ffp-contract=off"]
 
 setup(ext_modules=extensions)

@@ -34,7 +34,7 @@ def shortfalls(bench: Bench, run: Run, deselected: list[str]) -> list[str]:
     if abs(y_m) > bench.tunnel.width_m / 4 or abs(z_m) > bench.tunnel.height_m / 4:
         gaps.append("The full wind: flight.hover_point_m lies outside the middle half of the jet.")
     if False not in pushed:
-        gaps.append("The axes flight, which pushes on all six axes; the wind moves only two. --duty leaves it out.")
+        gaps.append("The axes flight, which pushes on all six axes; the wind moves only two.")
     baselines = {flight.duty for flight in judged if flight.baseline}
     if not bench.observer.expected:
         gaps.append("Disturbance estimates: the bench file states that no observer is expected.")

@@ -6,7 +6,7 @@ from typing import Any, Self
 from markupsafe import Markup
 
 from reports.pages.page import render_page
-from reports.pages.plots import COLOURS, Level, Series, Window, line_plot
+from reports.pages.plots import BLACK, BLUE, VERMILION, Level, Series, Window, line_plot
 from reports.record import Model, Target
 from reports.wording import target_text
 
@@ -114,7 +114,7 @@ def envelope_page(envelope: Envelope) -> str:
         }
         series = [
             Series(label, [x * scale for x, _ in points], [y for _, y in points], colour, markers=True, line=False)
-            for (label, points), colour in zip(groups.items(), COLOURS, strict=False)
+            for (label, points), colour in zip(groups.items(), (BLUE, VERMILION, BLACK), strict=True)
             if points
         ]
         levels = [Level("bound", envelope.bound_m)]

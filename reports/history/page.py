@@ -9,6 +9,7 @@ from markupsafe import Markup
 from reports.history import text as history_text
 from reports.history.history import Entry, History, Key, Regression
 from reports.history.trend import HEALTH, MAIN
+from reports.names import heading
 from reports.pages import facts
 from reports.pages.page import render_page
 from reports.pages.plots import BLACK, BLUE, COLOURS, ORANGE, VERMILION, Level, Series, line_plot
@@ -79,7 +80,7 @@ def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
 
     return [
         line_plot(
-            name,
+            heading(name),
             [line(key, colour) for key, colour in zip(keys, colours, strict=False)],
             x_label=X_LABEL,
             y_label=units[name] if name in HEALTH else "% of its limit",
