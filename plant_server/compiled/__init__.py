@@ -1,6 +1,7 @@
 """The plant's hot loop as machine code. setup.py makes it from the same source with mypyc, if there is a C compiler.
 
-Each file's name holds a digest of that source. So after an edit or a pull the source runs, until the next install.
+Each file's name holds a digest of the whole plant's source, whose constants and types are compiled in too. So after an
+edit or a pull the source runs, until the next install.
 """
 
 import hashlib
@@ -29,7 +30,7 @@ GROUP = "plant_server_loop"  # mypyc puts all the code in one library of this na
 
 def file_stems() -> dict[str, str]:
     """By module."""
-    digest = hashlib.sha256(b"".join((HERE.parents[1] / source).read_bytes() for source in SOURCES)).hexdigest()
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(HERE.parent.rglob("[!.]*.py"))))).hexdigest()
     return {name: f"{name.rpartition('.')[2]}_{digest[:16]}" for name in (*MODULES, f"{GROUP}__mypyc")}
 
 

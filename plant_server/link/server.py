@@ -132,10 +132,8 @@ class Server:
         if now_s >= self._next_row_s - 1e-6:
             self._next_row_s = max(self._next_row_s + ROW_S, now_s)
             self._record()
-            fields, self._slow = (
-                ALL_FIELDS,
-                SLOW_SENSORS.pack(*world.compass_and_barometer.read(vehicle), 0.0, 0.0, 20.0),
-            )
+            fields = ALL_FIELDS
+            self._slow = SLOW_SENSORS.pack(*world.compass_and_barometer.read(vehicle), 0.0, 0.0, 20.0)
         if not self.streaming:
             return b""
 

@@ -18,12 +18,7 @@ EARTH_FIELD_NED_GAUSS = (0.19, 0.0, 0.49)  # mid-northern latitudes, with no dec
 IMU_BLOCK_S: Final = 0.2  # its errors are worked out this far ahead
 ACCEL_FLOOR_HZ, GYRO_FLOOR_HZ = (5, 25), (10, 35)  # a little wider than the bands in which logs' floors are read
 HIGHEST_PEAK_HZ = 100.0  # a board filters faster rotors before it samples; here they would fold down into the motion
-PROPELLER_SPREAD = (
-    0.985,
-    0.995,
-    1.005,
-    1.015,
-)  # no two turn alike, so their peaks beat and do not cancel for good
+PROPELLER_SPREAD = (0.985, 0.995, 1.005, 1.015)  # no two turn alike, so their peaks beat and do not cancel for good
 
 Reading = tuple[float, float, float, float, float, float]
 
@@ -95,9 +90,8 @@ class Imu:
 class CompassAndBarometer:
     def __init__(self, config: Sensors, rng: np.random.Generator) -> None:
         self._config = config
-        self._bias: list[float] = (
-            rng.standard_normal(4) * ([config.mag_bias_gauss] * 3 + [config.baro_bias_pa])
-        ).tolist()
+        sizes = [config.mag_bias_gauss] * 3 + [config.baro_bias_pa]
+        self._bias: list[float] = (rng.standard_normal(4) * sizes).tolist()
         self._noise = _normal_rows(rng, 4)
 
     def read(self, vehicle: Quadrotor) -> tuple[float, float, float, float]:

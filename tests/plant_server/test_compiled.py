@@ -25,6 +25,12 @@ for order in (
     faults.ImuNoise(accel_m_s2=1),
     faults.WeakMotor(numpy.int64(2), 0.99),
     faults.Payload(0),
+    faults.ImuClipping(accel_m_s2=9, after_s=0.3),
+    faults.MocapAxes("enu", after_s=0.2),
+    faults.MocapYawJump(1),
+    faults.MocapLatency(0.05, duration_s=0.1),
+    faults.MocapFreeze(after_s=0.4),
+    faults.MocapDropout(after_s=0.5),
     faults.LinkLoss(0.1),
 ):
     server.obey(order)
@@ -47,6 +53,6 @@ def test_an_edit_puts_the_source_in_charge_and_it_gives_the_same_bytes(tmp_path)
     copy = shutil.copytree(Path(plant_server.__file__).parent, tmp_path / "plant_server")
     compiled = fly()
     assert compiled[:2] == ["True", "True"], "the plant was edited since `make install`"
-    with (copy / "world/sensors.py").open("a") as source:
+    with (copy / "config.py").open("a") as source:  # not compiled itself, but its constants are
         source.write("# edited\n")
     assert fly() == ["False", *compiled[1:]]
