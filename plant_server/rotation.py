@@ -17,11 +17,13 @@ LEVEL: Quaternion = (1.0, 0.0, 0.0, 0.0)
 
 def vector(v: Sequence[float]) -> Vector:
     """Compiled, these functions take only tuples of floats. A user's list or array comes in through here."""
-    return (float(v[0]), float(v[1]), float(v[2]))
+    x, y, z = v
+    return (float(x), float(y), float(z))
 
 
 def quaternion(q: Sequence[float]) -> Quaternion:
-    return (float(q[0]), float(q[1]), float(q[2]), float(q[3]))
+    w, x, y, z = q
+    return (float(w), float(x), float(y), float(z))
 
 
 def add(a: Vector, b: Vector) -> Vector:

@@ -3,7 +3,6 @@ from pathlib import Path
 import click
 
 from hil.cli import options
-from hil.host.scratch import scratch_folder
 
 
 @click.command("emulate")
@@ -53,6 +52,7 @@ def command(
     from hil.emulator.board import EmulatedBoard
     from hil.emulator.hardware import Habits
     from hil.host.cores import one_core
+    from hil.host.scratch import scratch_folder
 
     if math.isnan(loss + delays):
         raise click.UsageError("--loss and --delays take numbers.")

@@ -114,7 +114,8 @@ class Quadrotor:
         """Work out all that acts on the vehicle beyond its weight and balanced, healthy motors in still air."""
         self._disturbance_age_s = 0.0
         drag, inflow, flap, body_drag, induced = self._air_constants
-        max_thrust, reaction, induced4 = self._constants[2], self._constants[4], induced**4
+        _, _, max_thrust, _, reaction, _, _ = self._constants
+        induced4 = induced**4
         (vn, ve, vd), (p, q, r), (w, x, y, z) = self.velocity_ned_m_s, self.rate_frd_rad_s, self.attitude
         x2, y2, z2 = x + x, y + y, z + z
         xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x2, y * y2, z * z2, x * y2, x * z2, y * z2, w * x2, w * y2, w * z2

@@ -94,3 +94,9 @@ def test_the_torque_observer_takes_lists_and_arrays(kind):
         return [observer.step(attitude, rate, kind((1, 0, 0)), 0.01) for _ in range(5)][-1]
 
     assert estimate(kind) == pytest.approx(estimate(tuple), rel=1e-4)
+
+
+@pytest.mark.parametrize("attitude", [(1, 0, 0), (1, 0, 0, 0, 0)])
+def test_an_attitude_of_the_wrong_length_is_refused(attitude):
+    with pytest.raises(ValueError, match="values to unpack"):
+        TorqueObserver(STUDY_TORQUE_GAINS, (1, 1, 2), LEVEL, ZERO).step(attitude, ZERO, ZERO, 0.01)
