@@ -47,7 +47,7 @@ def spanning(values: Array, margin: float, fixed: tuple[float | None, float | No
     """From the least finite value to the greatest, with a margin at each end that is not fixed. Never empty."""
     finite = values[np.isfinite(values)]
     least, greatest = float(finite.min()), float(finite.max())
-    room = margin * (greatest - least)
+    room = margin * (greatest - (least if fixed[0] is None else min(least, fixed[0])))
     low, high = least - room if fixed[0] is None else fixed[0], greatest + room if fixed[1] is None else fixed[1]
     if high - low > max(1e-9 * abs(low), 1e-30):
         return low, high

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reports.pages.drawing import spanning
 from reports.pages.page import number, percent, render_page, write_page
 from reports.pages.plots import BLUE, Level, Moment, Series, Window, line_plot, thin
 
@@ -118,3 +119,7 @@ def test_numbers_have_three_digits_or_a_dash(value, text):
 
 def test_shares_become_percentages():
     assert (percent(0.0162), percent(None)) == ("1.6%", "–")
+
+
+def test_a_level_line_is_clear_of_the_top_of_an_axis_that_starts_at_zero():
+    assert spanning(np.array([400.0, 400.0]), 0.05, (0.0, None)) == (0.0, 420.0)
