@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, Valid
 from hil.bench.textfile import read_text
 from hil.errors import BenchError, InputError
 from hil.host.state import state_folder
-from hil.mavlink.parameters import Parameters, Value, same
+from hil.mavlink.parameters import Parameters, Value, differing, same
 from hil.px4.identity import Identity
 from reports.storage import write_atomically
 
@@ -70,13 +70,25 @@ class Backup(BaseModel):
         return backup
 
     def extended(self, seen: Parameters) -> Self:
-        """With the parameters that came into use only in HITL, as they were first seen."""
+        """With any parameters that it lacks, as they were first seen."""
         return self.model_copy(update={"parameters": seen | self.parameters})
+
+    def with_hitl(self, listed: Parameters) -> Self:
+        """With those that came into use only in HITL, and with what PX4 changed by itself on the way there."""
+        backup = self.extended(listed)
+        changed = differing(listed, backup.parameters)
+        return backup.noting({name: value for name, value in changed.items() if not backup.is_ours(name, value)})
 
     def noting(self, *writes: Parameters) -> Self:
         """With these as the only values that are ours, for the parameters that they name."""
         noted = {name: [each[name] for each in writes if name in each] for write in writes for name in write}
         return self.model_copy(update={"written": (self.written or {}) | noted})
+
+    def adding(self, values: Parameters) -> Self:
+        """With these as ours too. Until a reboot, any value that was written may be the one that the board saved."""
+        noted = self.written or {}
+        added = {name: [*noted.get(name, ()), value] for name, value in values.items() if not self.is_ours(name, value)}
+        return self.model_copy(update={"written": noted | added})
 
     def is_ours(self, name: str, value: Value) -> bool:
         return any(same(value, noted) for noted in (self.written or {}).get(name, ()))

@@ -25,6 +25,21 @@ SIMULATED_SENSORS = (1310988, 197388, 6620172)  # the device ids of HITL's IMU, 
 SELF_CALIBRATED = re.compile(r"CAL_(GYRO\d_([XYZ]OFF|TEMP)|BARO\d_OFF)")
 
 
+def disarm(client: Client) -> None:
+    """A kill or a flight termination outlasts this, and ends with the reboot that comes before anything else flies."""
+    if client.armed:
+        if not client.in_hitl:
+            raise BenchError("The board is armed and not in HITL mode, so its motors are live. Disarm it first.")
+        force_disarm(client)
+
+
+def counting_a_flight(backup: Backup, client: Client) -> Backup:
+    """With PX4's flight counter noted as ours, as it is now and as the next flight will leave it."""
+    for flights in parameters.read(client, backup.parameters.keys() & {FLIGHT_COUNT}).values():
+        backup = backup.noting({FLIGHT_COUNT: flights}, {FLIGHT_COUNT: (int(flights) + 1 + 2**31) % 2**32 - 2**31})
+    return backup
+
+
 def restore(
     client: Client, backup: Backup, reboot: Callable[[Client], Client], *, held: bool
 ) -> tuple[Client, list[str]]:
@@ -32,10 +47,7 @@ def restore(
 
     If the board was `held` ever since the backup, every change is ours. If not, its owner may have been at it.
     """
-    if client.armed:
-        if not client.in_hitl:
-            raise BenchError("The board is armed and not in HITL mode, so its motors are live. Disarm it first.")
-        force_disarm(client)
+    disarm(client)
     actual, notes = _read(client, backup), []
     if gone := [name for name in backup.parameters if name not in actual]:
         notes.append(f"The firmware no longer has {len(gone)} of the backup's parameters: {some(gone)}.")

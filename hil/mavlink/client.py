@@ -43,6 +43,12 @@ class Client:
     def in_hitl(self) -> bool:
         return bool(self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_HIL_ENABLED)
 
+    def confirm_hitl(self) -> None:
+        if not self.in_hitl:
+            raise BenchError("The controller does not confirm HITL mode although SYS_HITL is 1, so it was not armed.")
+        if not self.until(lambda: self.plant.status.actuator_age_s < 0.1 < self.time_s, 10.0):
+            raise BenchError("The controller is in HITL mode but sends no actuator outputs. See docs/refusals.md.")
+
     def listen_for_heartbeat(self, timeout_s: float) -> bool:
         return self.until(lambda: self.heartbeat is not None, timeout_s)
 

@@ -109,6 +109,16 @@ def write(client: Client, values: Mapping[str, Value]) -> None:
         raise BenchError(f"The controller did not accept {', '.join(refused)}. Check the link with `hil doctor`.")
 
 
+def confirm_kept(client: Client, values: Mapping[str, Value]) -> None:
+    actual = read(client, values)
+    if lost := [f"{name} ({actual.get(name)}, not {value})" for name, value in differing(values, actual).items()]:
+        raise BenchError(
+            f"The controller no longer has the values it was given for {', '.join(lost)}. PX4 corrects a value that "
+            "is out of its range. Otherwise its airframe or start-up script overwrites them at a reboot, or it cannot "
+            "save parameters."
+        )
+
+
 class _Replies:
     def __init__(self) -> None:
         self.values: Parameters = {}

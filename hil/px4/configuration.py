@@ -109,7 +109,7 @@ class Wishes:
         tuning = {name: value for name, value in filed.items() if name not in bench_values}
         if overruled := list(differing({n: v for n, v in filed.items() if n in bench_values}, bench_values)):
             left_out["the bench needs its own value"] = overruled
-        for name, value in self._options(owner).items():
+        for name, value in self._checked(self.from_options, owner, "--set").items():
             chosen, other = (bench_values, tuning) if ARMING_CHECK.match(name) else (tuning, bench_values)
             chosen[name] = value
             other.pop(name, None)
@@ -147,19 +147,28 @@ class Wishes:
                 filed[name] = _typed(name, value, owner)
         return filed
 
-    def _options(self, owner: Parameters) -> Parameters:
-        for name, value in self.from_options.items():
+    def in_flight(self, values: Mapping[str, float], present: Parameters) -> Parameters:
+        """Typed and checked as --set is. A card's mistake is a ValueError."""
+        try:
+            changes = self._checked({name.upper(): value for name, value in values.items()}, present, "Setting")
+            _check_offboard(changes)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return changes
+
+    def _checked(self, values: Mapping[str, float], owner: Parameters, how: str) -> Parameters:
+        for name, value in values.items():
             if name not in owner:
                 nearest = difflib.get_close_matches(name, owner, n=1, cutoff=0)
-                raise InputError(f"--set {name}: this firmware has no such parameter. The nearest is {nearest[0]}.")
+                raise InputError(f"{how} {name}: this firmware has no such parameter. The nearest is {nearest[0]}.")
             if name in self._needed or (_not_tuning(name) and not ARMING_CHECK.match(name)):
                 if self._needed.get(name) != value:
                     raise InputError(
-                        f"--set {name} is refused: it is not tuning, and the bench depends on it. Leave it out."
+                        f"{how} {name} is refused: it is not tuning, and the bench depends on it. Leave it out."
                     )
             elif reason := _replaced(name, value):
-                raise InputError(f"--set {name}={value:g} is refused: {reason}.")
-        return {name: _typed(name, v, owner) for name, v in self.from_options.items() if name not in self._needed}
+                raise InputError(f"{how} {name}={value:g} is refused: {reason}.")
+        return {name: _typed(name, value, owner) for name, value in values.items() if name not in self._needed}
 
     def _check_vehicle(self, owner: Parameters, flown: Parameters) -> list[str]:
         found = (
@@ -200,10 +209,10 @@ def _not_tuning(name: str) -> str | None:
 
 def _typed(name: str, value: float, owner: Parameters) -> Value:
     if isinstance(owner[name], int):
-        if value != int(value) or not -(2**31) <= value < 2**31:
+        if not -(2**31) <= value < 2**31 or value != int(value):
             raise InputError(f"{name} is a 32-bit whole number on this firmware, so it cannot be {value:g}.")
         return int(value)
-    if abs(value) > 3.4e38:
+    if not abs(value) <= 3.4e38:
         raise InputError(f"{name} is a 32-bit float, so it cannot be {value:g}.")
     return from_wire(*to_wire(float(value)))
 

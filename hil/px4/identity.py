@@ -53,7 +53,7 @@ class Identity:
         return USB_BOARDS.get(self.usb_id, "board {:04x}:{:04x}".format(*self.usb_id)) if self.hardware else None
 
 
-def identify(client: Client) -> Identity:
+def identify(client: Client, emulator: Emulator | None = None) -> Identity:
     if client.heartbeat.autopilot != mavlink.MAV_AUTOPILOT_PX4:
         known = mavlink.enums["MAV_AUTOPILOT"].get(client.heartbeat.autopilot)
         raise BenchError(f"The controller runs {known.name if known else 'an unknown autopilot'}. Flash it with PX4.")
@@ -64,6 +64,6 @@ def identify(client: Client) -> Identity:
         git_hash=bytes(reply.flight_custom_version)[7:2:-1].hex(),
         uid=bytes(reply.uid2).hex() if any(reply.uid2) else f"{reply.uid:016x}",
         usb_id=(reply.vendor_id, reply.product_id),
-        emulator=EMULATOR_MARKS.get(bytes(reply.os_custom_version)),
+        emulator=emulator or EMULATOR_MARKS.get(bytes(reply.os_custom_version)),
         development=kind == mavlink.FIRMWARE_VERSION_TYPE_DEV,
     )

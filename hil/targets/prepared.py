@@ -8,7 +8,7 @@ from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.configuration import FOR_A_COMPUTER, Configuration, Wishes, some
 from hil.px4.firmware_file import Build
-from hil.px4.identity import Identity
+from hil.px4.identity import Identity, identify
 from hil.px4.versions import RELEASES, Release, release_of
 from hil.targets.target import Target
 from plant_server.link.orders import Setup
@@ -34,7 +34,8 @@ class PreparedTarget:
         self._from_file, self._from_options = from_file or {}, from_options or {}
         self.watch_port = watch_port
         self._build, self._own_estimator = build, own_estimator
-        self._configured = False
+        self._taken = False
+        self._before_flights: parameters.Parameters = {}  # of those that were ever changed in flight
 
     def start(self, *, seed: int, baseline: bool = False, on_poll: Callable[[], None] = lambda: None) -> Client:
         """A freshly started controller that has confirmed its parameters and, if it is a board, HITL mode."""
@@ -42,27 +43,23 @@ class PreparedTarget:
         setup = Setup(self.bench.plant, self.bench.start_ned_m, seed)
         target.on_poll = on_poll
         client = target.connect(setup)
-        identity = target.identify(client)
+        identity = identify(client, target.emulator)
         if self.identity not in (None, identity):
             raise BenchError("Another board or firmware answers than at the start of the run. Run again.")
         self.identity = identity
-        if not self._configured:
-            client = self._configure(client, identity)
-        wanted = self.configuration.for_flight(baseline=baseline)
-        client = target.restart_with(client, wanted)
-        actual = parameters.read(client, wanted)
-        if lost := [f"{n} ({actual.get(n)}, not {v})" for n, v in parameters.differing(wanted, actual).items()]:
-            raise BenchError(
-                f"After a reboot the controller no longer has the values it was given for {', '.join(lost)}. "
-                "PX4 corrects a value that is out of its range. Otherwise its airframe or start-up script overwrites "
-                "them, or it cannot save parameters."
-            )
-        target.confirm_simulation(client)
-        if not self.parameters:
-            actual = parameters.read_all(client)
-            target.remember(actual)
-            self.parameters = actual | self.configuration.values
+        if not self._taken:
+            client, self._taken = target.take(client, identity, self._survey), True
+        client = target.restart_with(client, self._before_flights | self.configuration.for_flight(baseline=baseline))
+        self.parameters = self.parameters or target.listed | self.configuration.values
         return client
+
+    def set_in_flight(self, client: Client, values: Mapping[str, float]) -> None:
+        """For the rest of this flight only. Raises ValueError, with nothing changed, for what --set would refuse."""
+        earlier = parameters.read(client, [name.upper() for name in values])
+        changes = self._wishes().in_flight(values, self.parameters | earlier)
+        self._before_flights = earlier | self._before_flights
+        self.target.write(client, changes, earlier)
+        parameters.confirm_kept(client, changes)
 
     def suspects(self) -> str:
         """A sentence to follow a death or a refusal to arm, if the run's own settings may be the cause."""
@@ -73,17 +70,19 @@ class PreparedTarget:
         """Give the target back as it was. Returns what the user should know; raises BenchError if that failed."""
         return self.target.close()
 
-    def _configure(self, client: Client, identity: Identity) -> Client:
-        client = self.target.as_its_owner_left_it(client, identity)
-        self.release = release_of(identity.version)
+    def _survey(self, client: Client) -> parameters.Parameters:
+        assert self.identity
+        self.release = release_of(self.identity.version)
         if self._build:
-            self._build.confirm(identity)
+            self._build.confirm(self.identity)
             self.target.image_sha256 = self._build.sha256
-        needed = self.target.needed_parameters() | ({} if identity.built_for_a_board else FOR_A_COMPUTER)
-        wishes = Wishes(self.bench, self.release, needed, self._from_file, self._from_options, self._own_estimator)
+        wishes = self._wishes()
         owner = parameters.read_all(client)
         owner |= parameters.read(client, [name for name in wishes.names if name not in owner])
         self.configuration = wishes.resolve(owner)
-        self.target.take(client, identity, owner)
-        self._configured = True
-        return client
+        return owner
+
+    def _wishes(self) -> Wishes:
+        assert self.identity
+        needed = self.target.needed_parameters() | ({} if self.identity.built_for_a_board else FOR_A_COMPUTER)
+        return Wishes(self.bench, self.release, needed, self._from_file, self._from_options, self._own_estimator)

@@ -38,7 +38,6 @@ class MemoryLink:
 class ReferenceTarget(Target):
     def __init__(self) -> None:
         super().__init__(Address("reference"))
-        self._storage = Storage()
 
     def connect(self, setup: Setup) -> Client:
         self._storage, self._setup = Storage(), setup

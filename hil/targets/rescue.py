@@ -6,6 +6,7 @@ from hil.bench.description import Bench
 from hil.board.backup import Backup, pending_uids
 from hil.board.line import Line
 from hil.errors import BenchError
+from hil.px4.identity import identify
 from hil.targets.address import Address
 from hil.targets.serial import BACKUP_WAITS, SerialTarget
 from plant_server.link.orders import Setup
@@ -17,7 +18,7 @@ def restore_board(address: Address, bench: Bench, line: Line | None = None) -> t
     with closing(SerialTarget(address, bench, line=line)) as target:
         try:
             client = target.connect(Setup(bench.plant, bench.start_ned_m, seed=0))
-            identity = target.identify(client)
+            identity = identify(client, target.emulator)
         except (BenchError, LinkLost, KeyboardInterrupt) as error:
             cause = target.explain(error) if isinstance(error, LinkLost) else str(error) or "Interrupted."
             raise BenchError(f"{cause} {BACKUP_WAITS}" if pending_uids() else cause) from error

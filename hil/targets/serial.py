@@ -4,7 +4,6 @@ import select
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from pymavlink.dialects.v20 import common as mavlink
@@ -12,14 +11,13 @@ from pymavlink.dialects.v20 import common as mavlink
 from hil.bench.description import Bench
 from hil.board import ports
 from hil.board.backup import Backup, pending_uids
-from hil.board.custody import FLIGHT_COUNT, restore
+from hil.board.custody import counting_a_flight, disarm, restore
 from hil.board.line import Line, SerialLine
 from hil.board.waiting import RESET_S, wait_for_board
 from hil.errors import BenchError, InputError
 from hil.host.stops import uninterrupted
 from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
-from hil.px4.arming import force_disarm
 from hil.px4.configuration import FOR_A_BOARD, FOR_A_UART
 from hil.px4.identity import Identity, identify
 from hil.px4.versions import release_of
@@ -35,21 +33,17 @@ BACKUP_WAITS = "A backup is waiting, and its board must not fly until `hil resto
 NO_SIMULATED_OUTPUTS = "This firmware has no simulated outputs. Build it with pwm_out_sim: see docs/refusals.md."
 
 
-def refuse_unattended(warning: str) -> bool:
-    return False
-
-
 class SerialTarget(Target):
     def __init__(
         self,
         address: Address,
         bench: Bench,
-        confirm_props_off: Callable[[str], bool] = refuse_unattended,
+        confirm_props_off: Callable[[str], bool] = lambda warning: False,
         line: Line | None = None,
     ) -> None:
         super().__init__(address)
         self.line = line or SerialLine(address.place, address.baud)
-        self.realtime = self.line.realtime
+        self.realtime, self.emulator = self.line.realtime, self.line.emulator
         self.port: ports.Port | None = None
         self._bench, self._confirm_props_off = bench, confirm_props_off
         self._held = ExitStack()
@@ -57,7 +51,7 @@ class SerialTarget(Target):
         self._expected = False  # whether a board is known to belong on this line, and is worth the whole wait
         self._reset_by_s, self._looked_for_backup = 0.0, False
         self._take_offs = 0
-        self._written: parameters.Parameters = {}
+        self._written: parameters.Parameters = {}  # since the last reboot that was read back
         self._logs_now: list[logs.Entry] | BenchError | None = None  # None once a flight may have added one
 
     def connect(self, setup: Setup) -> Client:
@@ -68,10 +62,6 @@ class SerialTarget(Target):
 
     def reconnect(self) -> Client:
         return self._wait()
-
-    def identify(self, client: Client) -> Identity:
-        identity = identify(client)
-        return replace(identity, emulator=self.line.emulator or identity.emulator)
 
     def reboot(self, client: Client) -> Client:
         for _ in range(REBOOT_TRIES):
@@ -102,11 +92,12 @@ class SerialTarget(Target):
                 f"An earlier run had left the board changed, and it was restored from {backup.taken}.",
                 *notes,
             ]
-        elif client.armed and not client.in_hitl:
-            raise BenchError("The board is armed and not in HITL mode, so its motors are live. Disarm it first.")
+        disarm(client)
         return client
 
-    def take(self, client: Client, identity: Identity, owner: parameters.Parameters) -> None:
+    def take(self, client: Client, identity: Identity, survey: Callable[[Client], parameters.Parameters]) -> Client:
+        client = self.as_its_owner_left_it(client, identity)
+        owner = survey(client)
         if problem := self.bandwidth_problem():
             raise BenchError(problem)
         if identity.built_for_a_board and "HIL_ACT_FUNC1" not in owner:
@@ -122,38 +113,30 @@ class SerialTarget(Target):
             self.notes.append("The board came in HITL mode, and was left so. Set SYS_HITL to 0 before a real flight.")
         with uninterrupted():
             self._backup = Backup.create(identity, owner, str(self.address), self.line.backups)
+        return client
 
-    def remember(self, seen: parameters.Parameters) -> None:
+    def write(self, client: Client, changes: parameters.Parameters, earlier: parameters.Parameters) -> None:
         assert self._backup
-        backup = self._backup.extended(seen)
-        by_px4 = {n: v for n, v in parameters.differing(seen, backup.parameters).items() if not backup.is_ours(n, v)}
-        self._backup = backup.noting(by_px4).save()
+        self._backup = self._backup.extended(earlier).adding(changes).save()
+        self._written |= changes
+        super().write(client, changes, earlier)
 
     def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
         assert self._backup
-        if client.armed and client.in_hitl:
-            force_disarm(client)
-        actual = parameters.read(client, [*values, *self._backup.parameters.keys() & {FLIGHT_COUNT}])
-        self._written = changes = parameters.differing(values, actual)
-        backup = self._backup.noting({name: actual[name] for name in changes if name in actual}, changes)
-        if FLIGHT_COUNT in actual:
-            backup = backup.noting({FLIGHT_COUNT: actual[FLIGHT_COUNT]}, {FLIGHT_COUNT: _next(actual[FLIGHT_COUNT])})
-        self._backup = backup.save()
-        parameters.write(client, changes)
-        saved_s = client.time_s + parameters.AUTOSAVE_S * bool(changes)
-        if "SDLOG_MODE" in changes:  # a log may be growing now, and would pass for the flight's
-            client.pause(parameters.AUTOSAVE_S)
-            client, saved_s = self.reboot(client), 0.0
+        first, unsettled = not self.listed, client.armed or self._written
+        disarm(client)
+        if unsettled:  # the last flight's log must close, and what it changed be saved, before the reboot
+            client.pause(max(LOG_CLOSING_S, parameters.AUTOSAVE_S))
+        self._backup = counting_a_flight(self._backup, client).save()
+        if "SDLOG_MODE" in values and parameters.read(client, ["SDLOG_MODE"]) != {"SDLOG_MODE": values["SDLOG_MODE"]}:
+            client = super().restart_with(client, values)  # a log may be growing now, and would pass for the flight's
         if self._logs_now is None:  # before the reboot, since PX4 takes no sensor data while it scans its card
             super().mark_logs(client)
             self._logs_now = self._logs_before
-        client.pause(saved_s - client.time_s)
-        return self.reboot(client)
-
-    def confirm_simulation(self, client: Client) -> None:
-        assert self._backup
-        self._backup = self._backup.noting(self._written).save()  # they are read back, so the earlier ones are gone
-        super().confirm_simulation(client)
+        client = super().restart_with(client, values)
+        backup, self._written = self._backup.noting(self._written), {}  # they are read back, so earlier ones are gone
+        self._backup = (backup.with_hitl(self.listed) if first else backup).save()
+        return client
 
     def mark_logs(self, client: Client) -> None:
         """A second take-off is only counted, since a listing now would starve the estimator of sensor data."""
@@ -255,10 +238,6 @@ class SerialTarget(Target):
     def _hang_up(self) -> None:
         with suppress(Exception):  # a plant that ends badly is no reason to leave a board as it is
             self.disconnect()
-
-
-def _next(count: parameters.Value) -> int:
-    return (int(count) + 1 + 2**31) % 2**32 - 2**31
 
 
 def ask_on_terminal(warning: str) -> bool:

@@ -57,9 +57,6 @@ class SitlTarget(Target):
         with self._flight, self._boot_resources:
             super().disconnect()
 
-    def confirm_simulation(self, client: Client) -> None:
-        """This is a process of our own, wired to nothing but the plant. PX4 shows HITL mode only on a board."""
-
     def explain(self, error: LinkLost) -> str:
         death = self._process.death(wait_s=1.0) if self._process else None
         return f"The bench lost PX4: {death or error}."

@@ -1,4 +1,4 @@
-"""What the three targets have in common. The defaults suit a controller that is ours to throw away."""
+"""What the targets have in common. The defaults suit a controller that is ours to throw away."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from hil.errors import BenchError
 from hil.mavlink import logs, parameters
 from hil.mavlink.client import Client
 from hil.measuring.health import Health
-from hil.px4.identity import Identity, identify
+from hil.px4.identity import Emulator, Identity
 from hil.targets.address import Address
 from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost, Plant
@@ -21,12 +21,14 @@ class Target(ABC):
     binary_sha256: str | None = None
     image_sha256: str | None = None
     one_flight = False  # whether every flight needs a new target
+    emulator: Emulator | None = None  # set where the firmware cannot know that its board is emulated
     emulated_board: str | None = None
     spare_logs = True  # whether a log is worth its download when no measurement needs it
 
     def __init__(self, address: Address) -> None:
         self.address = address
         self.client: Client | None = None
+        self.listed: parameters.Parameters = {}  # all that were in use after the first restart
         self.notes: list[str] = []  # what the user should know
         self.on_poll: Callable[[], None] = lambda: None
         self._logs_before: list[logs.Entry] | BenchError = []
@@ -48,32 +50,29 @@ class Target(ABC):
         self.disconnect()
         return []
 
-    def identify(self, client: Client) -> Identity:
-        return identify(client)
-
-    def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
-        if changes := parameters.differing(values, parameters.read(client, values)):
-            parameters.write(client, changes)
-            client.pause(parameters.AUTOSAVE_S)
-        return self.reboot(client)
-
     def needed_parameters(self) -> parameters.Parameters:
         return {}
 
-    def as_its_owner_left_it(self, client: Client, identity: Identity) -> Client:
+    def take(self, client: Client, identity: Identity, survey: Callable[[Client], parameters.Parameters]) -> Client:
+        """Called once, before the first change. `survey` reads the owner's parameters, and may refuse them."""
+        survey(client)
         return client
 
-    def take(self, client: Client, identity: Identity, owner: parameters.Parameters) -> None:  # noqa: B027
-        """Called once, before the first change."""
+    def write(self, client: Client, changes: parameters.Parameters, earlier: parameters.Parameters) -> None:
+        parameters.write(client, changes)
 
-    def remember(self, seen: parameters.Parameters) -> None:  # noqa: B027
-        """Called with every parameter that is in use in HITL."""
-
-    def confirm_simulation(self, client: Client) -> None:
-        if not client.in_hitl:
-            raise BenchError("The controller does not confirm HITL mode although SYS_HITL is 1, so it was not armed.")
-        if not client.until(lambda: client.plant.status.actuator_age_s < 0.1 < client.time_s, 10.0):
-            raise BenchError("The controller is in HITL mode but sends no actuator outputs. See docs/refusals.md.")
+    def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
+        """Afterwards the controller has read these back, and is known to drive nothing but the plant."""
+        earlier = parameters.read(client, values)
+        if changes := parameters.differing(values, earlier):
+            self.write(client, changes, earlier)
+            client.pause(parameters.AUTOSAVE_S)
+        client = self.reboot(client)
+        parameters.confirm_kept(client, values)
+        if self.address.kind != "sitl":  # PX4 shows HITL mode only on a board
+            client.confirm_hitl()
+        self.listed = self.listed or parameters.read_all(client)
+        return client
 
     def reconnect(self) -> Client | None:
         """After a lost link, for a controller that may come back by itself."""

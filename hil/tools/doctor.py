@@ -19,7 +19,7 @@ from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
 from hil.px4 import estimator, vehicle
 from hil.px4.gains import check_observer_gains
-from hil.px4.identity import Identity
+from hil.px4.identity import Identity, identify
 from hil.px4.versions import release_of
 from hil.renode.program import find_renode
 from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
@@ -59,7 +59,7 @@ def examine(address: Address, bench: Bench) -> Iterator[Finding]:
                 topic = "round trip"
                 yield _round_trip(client)
             topic = "firmware"
-            identity = target.identify(client)
+            identity = identify(client, target.emulator)
             release = release_of(identity.version)
             where = identity.board or (
                 f"emulator ({identity.emulator})" if identity.emulator else "no hardware identity"

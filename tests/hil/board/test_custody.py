@@ -19,13 +19,14 @@ from hil.flight.batch import fly_on
 from hil.flight.cards import Card
 from hil.host.state import state_folder
 from hil.mavlink import parameters
-from hil.px4.identity import EMULATOR_MARKS
+from hil.px4.identity import EMULATOR_MARKS, identify
 from hil.px4.parameter_file import read_parameter_file
 from hil.reference import device as reference
 from hil.reference.defaults import DEFAULTS
 from hil.targets import serial
 from hil.targets.address import Address
 from hil.targets.prepared import PreparedTarget
+from hil.targets.reference import ReferenceTarget
 
 REPAIRS = {"MC_ROLLRATE_P": 0.21, "CAL_ACC0_XOFF": 0.5, "SENS_BOARD_ROT": 4, "MC_ROLL_P": 5.5}
 
@@ -192,7 +193,7 @@ def test_a_later_restore_overwrites_nothing_that_it_cannot_save(board, monkeypat
 def test_a_first_release_backup_is_not_forced_on_a_board_that_its_owner_took_out_of_hitl(board):
     board.parked = True
     with closing(board.target()) as target:
-        identity = target.identify(target.connect(SETUP))
+        identity = identify(target.connect(SETUP))
     Backup.create(identity, DEFAULTS, "serial:auto").model_copy(update={"written": None}).save()
     board.owner_sets(COM_RC_IN_MODE=4, GPS_1_CONFIG=0, **REPAIRS)
     board.restore()
@@ -272,3 +273,50 @@ def test_a_second_run_is_told_who_holds_the_board(board):
     with closing(PreparedTarget(board.target(), BRIEF)) as prepared:
         prepared.start(seed=1)
         assert "is held by process" in fly(target=board.target()).reasons[0]
+
+
+def test_what_a_flight_changes_is_gone_by_the_next_and_after_a_kill(board):
+    with suppress(Killed), closing(PreparedTarget(board.target(), BRIEF, from_options={"MC_ROLL_P": 7})) as prepared:
+        client = prepared.start(seed=1)
+        for gain in (8, 9):
+            prepared.set_in_flight(client, {"MC_ROLL_P": gain, "mpc_z_p": gain / 10, "MC_FTSESO_EN": 0.0})
+        names = ("MC_ROLL_P", "MPC_Z_P", "MC_FTSESO_EN")
+        assert [board.device.parameters.values[name] for name in names] == [9, 0.9, 0]
+        client = prepared.start(seed=1)
+        assert [board.device.parameters.values[name] for name in names] == [7, 1, 1]
+        prepared.set_in_flight(client, {"MPC_Z_P": 2})
+        client.pause(parameters.AUTOSAVE_S)
+        prepared.set_in_flight(client, {"MPC_Z_P": 3})
+        board.power_cycle()
+        board.kill_after(0)
+    assert board.storage.parameters["MPC_Z_P"] == 2  # the later value was never saved
+    board.on_step = lambda: None
+    board.restore()
+    assert board.storage.parameters == DEFAULTS
+
+
+def test_a_change_in_flight_is_checked_as_an_option_is():
+    refusals = {
+        "The nearest is MC_ROLL_P": {"MC_ROL_P": 1},
+        "the bench depends on it": {"SYS_HITL": 0},
+        "whole number": {"MC_FTSESO_EN": 0.5},
+        "cannot be nan": {"MC_ROLL_P": float("nan")},
+        "would leave Offboard": {"COM_OF_LOSS_T": 0},
+    }
+    with closing(PreparedTarget(ReferenceTarget(), BRIEF)) as prepared:
+        client = prepared.start(seed=1)
+        for words, values in refusals.items():
+            with pytest.raises(ValueError, match=words):
+                prepared.set_in_flight(client, {"MPC_Z_P": 2} | values)
+        assert parameters.read(client, ["MPC_Z_P"]) == {"MPC_Z_P": 1.0}
+
+
+def test_a_board_that_a_flight_leaves_armed_and_terminated_starts_afresh_and_is_given_back_so(board):
+    with closing(PreparedTarget(board.target(), BRIEF)) as prepared:
+        for _ in range(2):
+            assert not prepared.start(seed=1).armed
+            assert not hasattr(board.device, "terminated")
+            board.device.pilot.armed = board.device.terminated = True  # as in PX4, only a reboot ends it
+            prepared.target.disconnect()
+    assert (board.device.pilot.armed, hasattr(board.device, "terminated")) == (False, False)
+    assert board.storage.parameters == DEFAULTS

@@ -14,6 +14,7 @@ from hil.board.backup import Backup
 from hil.flight.cards import Card
 from hil.flight.runner import CardRunner
 from hil.mavlink import parameters
+from hil.px4.identity import identify
 from hil.renode.boards import read_image
 from hil.renode.line import ImageLine
 from hil.targets.address import parse_address
@@ -46,7 +47,7 @@ class Board(ImageLine):
         self.killed_s = float("inf")
         with closing(self.target()) as target:
             client = target.connect(SETUP)
-            identity = target.identify(client)
+            identity = identify(client, target.emulator)
             pending = Backup.pending(identity, self.backups) is not None
             client = target.as_its_owner_left_it(client, identity)
             assert (client.in_hitl, client.armed, Backup.pending(identity, self.backups)) == (False, False, None)
