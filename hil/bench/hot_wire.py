@@ -6,22 +6,23 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
-from hil.bench.textfile import Row, parse_number, read_text, split_rows
+from hil.bench.textfile import GROUPED, Row, decimal_marks, parse_number, read_text, split_rows, two_readings
 from hil.errors import InputError
 
 STILL_AIR_M_S = 0.5  # a wire never reads quite zero with the fans off
+FASTEST_M_S = 60.0  # that the plant takes
 MAX_TITLE_LINES = 500
 WANTED = "duty (%), mean speed (m/s) and variance (m²/s²)"
 
 # What a heading may name, tried in this order.
 QUANTITIES = {
-    "other": r"\b(min|max|peak|median|err|error|sem|range|uncertainty)(imum)?\b",
+    "other": r"(?<!/)\b(min|max|peak|median|err|error|sem|range|uncertainty)(imum)?\b",
     "intensity": r"coeff\w*( of)? var\w*|(turbulen\w+ )?intensity|rel\w* (std|standard)( dev\w*)?|\b(cv|cov|ti|tu)\b",
     "variance": r"variance|\bvar\b|σ2|sigma2",
     "deviation": r"\b(standard|std?) ?dev\w*|\b(std|sd|sigma|u?rms|σ)\b",
     "unclear": r"variation|variability|fluctuation|spread|deviation|turbulence",
     "duty": r"duty|pwm|throttle",
-    "mean": r"mean|average|\bavg\b",
+    "mean": r"mean|averaged?|\bavg\b",
     "speed": r"speed|velocity|wind|^u\b",
 }
 # A unit is known by its letters and digits alone. Each stands with its factor to m/s, to per cent or to a share.
@@ -41,6 +42,13 @@ PERCENT = dict.fromkeys(("%", "percent", "pct", "0100", "0100%"), 1.0) | dict.fr
 SHARES = {unit: factor / 100 for unit, factor in PERCENT.items()}
 UNITS = {"duty": PERCENT, "mean": SPEEDS, "variance": SQUARES, "deviation": SPEEDS, "intensity": SHARES}
 FOREIGN_UNITS = {"rpm", "us", "μs", "count", "counts", "raw", "volt", "volts", "hz", "pa", "bit", "bits", "fpm"}
+# Words that leave a heading's quantity what it seems. With any other, such as "voltage", only its unit can tell.
+NEUTRAL = {
+    *("of", "the", "in", "at", "air", "flow", "airflow", "stream", "streamwise", "free", "freestream", "axial", "jet"),
+    *("tunnel", "hot", "wire", "hotwire", "measured", "time", "value", "centre", "center", "line", "centreline"),
+    *("centerline", "local", "sample", "u", "v", "x", "ux", "vx", "uu", "bar"),
+}
+NEUTRAL_FOR_DUTY = {"fan", "fans", "array", "cycle", "setting", "level", "command", "signal", "input", "ratio"}
 EXAMPLES = {"duty": "%", "mean": "m/s", "variance": "m²/s²", "deviation": "m/s", "intensity": "%"}
 
 
@@ -63,7 +71,7 @@ def read_hot_wire(path: Path) -> list[dict[str, float]]:
     # NumPy and gnuplot write the heading as a comment.
     above = [re.sub(r"^\s*(#+|//) *", "", line) for line in text.split("\n")[: lines[first][0] - 1]]
     headed = _headed_columns(path, split_rows("\n".join(above)), lines[:first], lines[first][1])
-    rows = []
+    rows, marks = [], decimal_marks(cell for _, cells in lines[first:] for cell in cells)
     for line, cells in lines[first:]:
         if headed is None:
             cells = cells[next(at for at, cell in enumerate(cells) if cell) :]
@@ -74,6 +82,8 @@ def read_hot_wire(path: Path) -> list[dict[str, float]]:
                 f"{path}, line {line}: expected a number each for {WANTED}, "
                 f"and found {' | '.join(cells)[:80]!r}. Correct or delete that line."
             )
+        for cell in (cells[column.index] for column in columns if _may_be_thousands(cells, column, marks)):
+            raise two_readings(path, line, cell)
         if row["duty"] > 100:
             raise InputError(f"{path}, line {line}: a duty of {row['duty']:g} is over 100. Give duties in percent.")
         if row["duty"] or abs(row["mean_m_s"]) > STILL_AIR_M_S:  # still air at zero duty is implied
@@ -87,6 +97,14 @@ def read_hot_wire(path: Path) -> list[dict[str, float]]:
 
 def _number(cell: str) -> float | None:
     return parse_number(cell.removesuffix("%").strip())
+
+
+def _may_be_thousands(cells: list[str], column: Column, marks: set[str]) -> bool:
+    """Only in a small unit, such as mm/s, could a wind have thousands."""
+    grouped = GROUPED.fullmatch(cells[column.index])
+    if not grouped or marks == {grouped[1]} or column.quantity in ("duty", "intensity"):
+        return False
+    return abs(float(grouped[0].replace(grouped[1], ""))) * (column.factor or 1.0) <= FASTEST_M_S
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -159,13 +177,23 @@ def _columns(headings: list[str], data: list[str], where: str) -> list[Column]:
     quantities = [_quantity(heading) for heading in headings]
     columns = []
     for choices in (("duty",), ("mean", "speed"), ("variance", "deviation", "intensity")):
-        quantity = next((choice for choice in choices if choice in quantities), None)
-        if quantity is None or quantities.count(quantity) > 1:
+        named = [at for at, quantity in enumerate(quantities) if quantity in choices]
+        sure = {at: choice for choice in choices for at in named if _is_sure(headings[at], choice)}
+        if named and not sure:
+            quantity = str(quantities[named[0]]).replace("speed", "mean")
+            _factor(headings[named[0]], quantity, where)
+            raise InputError(
+                f"{where}: {headings[named[0]][:60]!r} may be something other than the "
+                f"{quantity.replace('mean', 'mean speed')}. If it is that, add its unit to the heading, as in "
+                f"({EXAMPLES[quantity]})."
+            )
+        quantity = next(iter(sure.values()), None)
+        if quantity is None or list(sure.values()).count(quantity) > 1:
             raise InputError(
                 f"{where}: name one column each 'duty', 'mean' and 'variance' (or 'standard deviation', or "
                 f"'turbulence intensity'); they are {[heading[:40] for heading in headings[:12]]}."
             )
-        index, quantity = quantities.index(quantity), quantity.replace("speed", "mean")
+        index, quantity = next(iter(sure)), quantity.replace("speed", "mean")
         columns.append(Column(index, quantity, _factor(headings[index], quantity, where)))
     _, mean, spread = columns
     if spread.quantity == "intensity":
@@ -179,6 +207,18 @@ def _columns(headings: list[str], data: list[str], where: str) -> list[Column]:
             f"Add it to the heading, as in ({EXAMPLES[column.quantity]})."
         )
     return columns
+
+
+def _is_sure(heading: str, choice: str) -> bool:
+    """Whether it names this quantity, and either has a unit of it or no word that could make it something else."""
+    if _quantity(heading) != choice:
+        return False
+    try:
+        factor = _factor(heading, choice.replace("speed", "mean"), "")
+    except InputError:
+        return False
+    words = set(re.findall(r"[^\W\d]+", re.sub("|".join(QUANTITIES.values()), " ", _plain(heading))))
+    return factor is not None or words <= NEUTRAL | (NEUTRAL_FOR_DUTY if choice == "duty" else set())
 
 
 def _factor(heading: str, quantity: str, where: str) -> float | None:

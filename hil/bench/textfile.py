@@ -4,12 +4,14 @@ import codecs
 import csv
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from hil.errors import InputError
 
 MAX_BYTES = 1 << 20
 DELIMITERS = ("\t", ";", "|", ",")
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # its mark may be for decimals or for thousands
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -74,3 +76,17 @@ def parse_number(cell: str) -> float | None:
         return None
     value = float(cell.replace(",", "."))
     return value if math.isfinite(value) else None
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some number uses where they can only mean decimals."""
+    plain = (cell for cell in cells if parse_number(cell) is not None and not GROUPED.fullmatch(cell))
+    return {mark for cell in plain for mark in ".," if mark in cell}
+
+
+def two_readings(path: Path, line: int, cell: str) -> InputError:
+    mark = "comma" if "," in cell else "point"
+    return InputError(
+        f"{path}, line {line}: the {mark} in {cell} may mark decimals or thousands. "
+        f"Write {re.sub('[.,]', '', cell)} for thousands, or {cell}0 for decimals."
+    )

@@ -2,10 +2,10 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from hil.bench.textfile import Row, parse_number, read_text, split_rows
+from hil.bench.textfile import GROUPED, Row, decimal_marks, parse_number, read_text, split_rows, two_readings
 from hil.errors import InputError
 from hil.mavlink.parameters import REAL32, Parameters, Value, from_wire, to_wire
 from hil.px4.log_file import HEADER_BYTES, UnreadableLog, begins_as_log, check_is_log, open_log
@@ -13,6 +13,8 @@ from hil.px4.log_file import HEADER_BYTES, UnreadableLog, begins_as_log, check_i
 NAME = re.compile(r"[A-Z][A-Z0-9_]{1,15}")
 ARDUPILOT_ONLY = re.compile(r"(ATC|AHRS|INS|EK[23]|PSC|WPNAV|COMPASS|ARMING|SYSID|ACRO|BRD|SERIAL\d|SR\d)_")
 AUTOPILOT = 1  # its MAVLink component
+WHOLE_LISTING = 100  # rows; a log has several hundred parameters
+GAIN = re.compile(r".*_(P|I|D|K\d?|FF|ACC)", re.IGNORECASE)  # never a whole number to PX4
 SETTING = re.compile(r"param +(set|set-default) +(?:-s +)?(\S+) +(\S+)(?: +fail)?", re.IGNORECASE)
 SHOWN = re.compile(r"(?:[xl] +)?(?:[+*] +)?(\w+) +\[-?\d+,-?\d+\] *: *(\S+)", re.IGNORECASE)
 AROUND_SHOWN = re.compile(r"(nsh|pxh)>.*|param show.*|symbols:.*|nuttshell.*|[\d/]+ parameters .*", re.IGNORECASE)
@@ -24,6 +26,7 @@ class ParameterFile:
     path: Path
     values: Parameters = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what was left out, or chosen among several
+    point_is_decimal: bool = True  # false where the file's other numbers, or its delimiter, leave that open
 
     def add(self, line: int, name: str, value: Value) -> None:
         if (earlier := self.values.setdefault(name, value)) != value:
@@ -37,10 +40,9 @@ class ParameterFile:
         value = _value(text, kind)
         if value is None or not NAME.fullmatch(name.upper()):
             raise self.refusal(line, found)
-        if isinstance(value, float) and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
-            raise InputError(
-                f"{self.path}, line {line}: the comma in {text} may mark decimals or thousands. Write it without."
-            )
+        grouped = GROUPED.fullmatch(text)
+        if grouped and (grouped[1] == "," or not self.point_is_decimal or kind not in (None, str(REAL32))):
+            raise two_readings(self.path, line, text)
         return name.upper(), value
 
     def refusal(self, line: int, found: str) -> InputError:
@@ -63,7 +65,10 @@ def load_parameter_file(path: Path) -> ParameterFile:
         elif any(SETTING.fullmatch(line) for _, line in lines):
             _read_script(file, lines)
         else:
-            _read_table(file, split_rows(text))
+            rows = split_rows(text)
+            marks = decimal_marks(word for _, cells in rows for cell in cells for word in cell.split())
+            file.point_is_decimal = marks == {"."} or not (marks or any(";" in line for _, line in lines))
+            _read_table(file, rows)
     if not file.values:
         raise InputError(f"{path} holds no parameters. Save them from QGroundControl: Parameters, Tools, Save to file.")
     return file
@@ -151,18 +156,23 @@ def _read_table(file: ParameterFile, rows: list[Row]) -> None:
     # pyulog's ulog_params adds a column for each change. Its rows are ragged, and its floats have a decimal point.
     with_changes = not headings and any(len(c) == 2 for _, c in rows) and any("." in c[-1] for _, c in rows)
     components: dict[int, ParameterFile] = {}
-    changed = []
+    changed, timed = [], {line - 1 for line, cells in rows if cells[0].upper() == "TIMESTAMP"}
     for line, whole in rows:
         cells, found = whole[next(at for at, cell in enumerate(whole) if cell) :], " | ".join(whole)
         if len(cells) == 2 and len(spaced := f"{cells[0]},{cells[1]}".split()) in (2, 5) and " " in cells[0]:
             cells = spaced  # columns padded with spaces, and the comma was a decimal one
         if len(cells) == 5 and all(re.fullmatch("[0-9]{1,5}", cell) for cell in (*cells[:2], cells[4])):
-            component = components.setdefault(int(cells[1]), ParameterFile(file.path))
+            component = components.setdefault(int(cells[1]), replace(file, values={}))
             component.add(line, *file.parsed(line, found, *cells[2:]))
         elif by_heading and len(headings) > 2 and max(by_heading) < len(whole) <= len(headings):
             file.add(line, *file.parsed(line, found, *(whole[at] for at in by_heading)))
-        elif with_changes and cells[0] == "TIMESTAMP":
+        elif with_changes and cells[0].upper() == "TIMESTAMP":
             continue
+        elif with_changes and line not in timed and _may_be_one_number(cells, len(rows)):
+            raise InputError(
+                f"{file.path}, line {line}: {','.join(cells[1:])[:40]} may be one number with a comma in it, or "
+                f"several values of {cells[0][:20]}. Write one number, with a point for its decimals."
+            )
         elif len(cells) == 2 or (with_changes and len({cell.lstrip("-").isdigit() for cell in cells[1:]}) == 1):
             history = [file.parsed(line, found, cells[0], cell) for cell in cells[1:]]
             file.add(line, *history[-1])
@@ -178,6 +188,15 @@ def _read_table(file: ParameterFile, rows: list[Row]) -> None:
                 file.add(rows[-1][0], name, value)
         else:
             file.note(f"left out component {number}, which is not the autopilot", list(component.values))
+
+
+def _may_be_one_number(cells: list[str], row_count: int) -> bool:
+    """Whether a comma may have split a number. Only in a log's whole listing are whole numbers taken for changes."""
+    name, *parts = cells
+    text = ",".join(parts)
+    if len(parts) < 2 or not re.fullmatch(r"[+-]?\d+,\d+|[+-]?\d{1,3}(,\d{3})+(,\d+)?", text):
+        return False
+    return row_count < WHOLE_LISTING or bool(GAIN.fullmatch(name) or re.search(r",0\d", text))
 
 
 def refuse_other_autopilot(parameters: Parameters, path: Path) -> None:

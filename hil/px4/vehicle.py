@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from plant_server.config import Vehicle
 from plant_server.world.quadrotor import ROTOR_SIGNS
 
@@ -12,6 +14,7 @@ GEOMETRY = [f"CA_ROTOR{n}_{part}" for n in range(4) for part in ("PX", "PY", "KM
 QUADROTOR = 2
 # Real quadrotors hover at commands from 0.28 to 0.66, and their owners' MPC_THR_HOVER is often a tenth out.
 HOVER_TOLERANCE = 1.4
+UNEQUAL = 0.05  # a smaller difference in the allocation, as a share, is not worth a remark
 
 
 def wrong_airframe(values: Mapping[str, float]) -> str | None:
@@ -54,14 +57,79 @@ def wrong_tuning(from_file: Mapping[str, float]) -> str | None:
 
 
 def wrong_hover_thrust(values: Mapping[str, float], vehicle: Vehicle) -> str | None:
-    thrust, curve = values.get("MPC_THR_HOVER", math.nan), min(max(values.get("THR_MDL_FAC", 0), 0), 1)
-    if not thrust > 0:
+    """With MPC_USE_HTE the parameter is only a first guess, and what counts is how near PX4's estimate can come."""
+    thrust, needed = values.get("MPC_THR_HOVER", math.nan), hover_thrust(values, vehicle)
+    reach = values.get("HTE_THR_RANGE", 1.0) if values.get("MPC_USE_HTE") else 0.0  # v1.12 has no such bound
+    if not thrust > 0 or _suits(min(max(needed, thrust - reach), thrust + reach), values, vehicle):
         return None
-    command = 2 * thrust / (1 - curve + math.sqrt((1 - curve) ** 2 + 4 * curve * thrust))  # as PX4's mixer has it
-    if 1 / HOVER_TOLERANCE <= command / vehicle.hover_command <= HOVER_TOLERANCE:
-        return None
-    through = f" with THR_MDL_FAC {curve:g}" if curve else ""
+    through = f" with THR_MDL_FAC {curve:g}" if (curve := _curve(values)) else ""
+    beyond = f", beyond what PX4 may learn in flight (HTE_THR_RANGE {reach:g})" if reach else ""
     return (
-        f"The tuning is for another vehicle: MPC_THR_HOVER {thrust:g}{through} is a motor command of {command:.2f}, "
-        f"and the plant hovers at {vehicle.hover_command:.2f}. Make a bench file for yours with `hil fit`."
+        f"The tuning is for another vehicle: MPC_THR_HOVER {thrust:g}{through} is a motor command of "
+        f"{_command(thrust, values):.2f}, and the plant hovers at {vehicle.hover_command:.2f}{beyond}. "
+        "Make a bench file for yours with `hil fit`."
     )
+
+
+def remarks(flown: Mapping[str, float], from_file: Mapping[str, float], vehicle: Vehicle) -> list[str]:
+    """How the plant differs from the parameters' vehicle, in ways that do not keep it from flying."""
+    found, thrust = [], flown.get("MPC_THR_HOVER", math.nan)
+    if thrust > 0 and not _suits(thrust, flown, vehicle) and not wrong_hover_thrust(flown, vehicle):
+        found.append(
+            f"MPC_THR_HOVER is {thrust:g}, and the plant needs {hover_thrust(flown, vehicle):.2f}. PX4 learns that "
+            "after take-off (MPC_USE_HTE). If the tuning is for another vehicle, describe that one with `hil fit`."
+        )
+    if unequal := unequal_arms(flown):
+        found.append(
+            f"The controller's rotors (CA_ROTOR*) are not on a square, and the plant's are. Its allocation gives "
+            f"{unequal}, and so it flew here. Your vehicle's own arms would make up for that."
+        )
+    elif unequal := unequal_arms(from_file):
+        found.append(
+            f"The rotors in --params (CA_ROTOR*) are not on a square: their allocation gives {unequal}. Both the "
+            "plant and the allocation that flew are square, which is right only for a bench file from `hil fit`."
+        )
+    return found
+
+
+def unequal_arms(values: Mapping[str, float]) -> str | None:
+    """What a quad X's allocation does otherwise than a square one's, scaled as in ControlAllocationPseudoInverse."""
+    if not values.get("SYS_CTRL_ALLOC", 1) or values.get("CA_ROTOR_COUNT", 4) != 4:
+        return None
+    geometry = np.array([values.get(name, 0.0) for name in GEOMETRY], float).reshape(4, 3)
+    strengths = np.array([values.get(f"CA_ROTOR{n}_CT", 1.0) for n in range(4)], float)
+    if not (
+        np.isfinite([*geometry.flat, *strengths]).all() and (geometry * ROTOR_SIGNS > 0).all() and min(strengths) > 0
+    ):
+        return None
+    forward, right, spin = geometry.T
+    mix = np.linalg.pinv(np.array([-right, forward, spin, np.ones(4)]) * strengths)
+    roll, pitch = np.linalg.norm(mix[:, :2], axis=0)
+    parts = [
+        f"{axis} {share:.0%} of the command that a square one gives"
+        for axis, share in (("roll", roll / pitch), ("pitch", pitch / roll))
+        if share < 1 - UNEQUAL
+    ]
+    if (uneven := np.ptp(mix[:, 3]) / np.abs(mix[:, 3]).mean()) > UNEQUAL:
+        parts.append(f"motor commands that differ by {uneven:.0%} in a hover")
+    return ", and ".join(parts) or None
+
+
+def hover_thrust(values: Mapping[str, float], vehicle: Vehicle) -> float:
+    """The MPC_THR_HOVER at which this vehicle hovers."""
+    curve, command = _curve(values), vehicle.hover_command
+    return command * (curve * command + 1 - curve)
+
+
+def _curve(values: Mapping[str, float]) -> float:
+    return min(max(values.get("THR_MDL_FAC", 0), 0), 1)
+
+
+def _command(thrust: float, values: Mapping[str, float]) -> float:
+    """As PX4's mixer has it."""
+    curve = _curve(values)
+    return 2 * thrust / (1 - curve + math.sqrt((1 - curve) ** 2 + 4 * curve * thrust))
+
+
+def _suits(thrust: float, values: Mapping[str, float], vehicle: Vehicle) -> bool:
+    return thrust > 0 and 1 / HOVER_TOLERANCE <= _command(thrust, values) / vehicle.hover_command <= HOVER_TOLERANCE

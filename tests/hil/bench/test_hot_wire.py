@@ -37,6 +37,10 @@ def read(tmp_path_factory):
         "Duty (0-1);Max speed;Average speed [m s⁻¹];Turbulence intensity\n0,3;6;5;4 %",
         "Duty (%)   Mean speed (m/s)   σ (m/s)\n30   5   0.2",
         "Duty,Fan speed (rpm),Mean,Std,Variance\n30,4000,5,0.2,0.04",
+        "Duty (%),Mean voltage,Speed (m/s),Variance (m2/s2)\n30,1.71,5,0.04",
+        "Duty,Mean (V),Wind direction,Airspeed,Voltage variance,Std\n30,1.71,2,5,0.3,0.2",
+        "PWM frequency,Fan duty cycle,Fan speed,Average temperature,Wind speed,Variance\n25,30,9,21,5,0.04",
+        "Duty;Mean (cm/s);Std (mm/s)\n30;500,0;200,000",
     ],
 )
 def test_headings_give_the_quantity_and_its_unit(read, text):
@@ -60,6 +64,11 @@ def test_headings_give_the_quantity_and_its_unit(read, text):
         ("All speeds in mph\nduty,mean,variance\n30,11,0.2", "speaks of mph"),
         ("duty,mean,std\n30,#DIV/0!,0.2\n40,6,0.2", "line 2"),
         ("duty,mean,std\n30,5,-0.2", "line 2"),
+        ("Duty,Mean voltage,Variance\n30,1.71,0.04", "'Mean voltage' may be something other"),
+        ("Duty,Fan speed,Variance\n30,9,0.04", "'Fan speed' may be something other"),
+        ("Duty,Speed,Pressure variance\n30,5,0.04", "'Pressure variance' may be something other"),
+        ("Duty;Mean (mm/s);Std (mm/s)\n30;5.000;200,5", "line 2: the point in 5.000"),
+        ("Duty\tMean (ft/min)\tStd (ft/min)\n30\t1,077\t40", "line 2: the comma in 1,077"),
         ("duty,mean,variance\n30,n/a,n/a\n40,6,0.1", "line 2"),
     ],
 )

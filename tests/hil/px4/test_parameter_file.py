@@ -16,6 +16,7 @@ from hil.px4.versions import RELEASES
 from hil.reference.defaults import DEFAULTS
 
 VALUES = {"MC_ROLLRATE_P": 0.14, "LND_FLIGHT_T_LO": -5000000}
+LISTING = "".join(f"A_{count},0.5\n" for count in range(100))
 
 
 def saved(tmp_path, text, name="a.params", encoding="utf-8"):
@@ -52,6 +53,14 @@ def test_every_form_reads_alike(tmp_path, text, encoding):
         ("MC_YAW_P,1\nMC_ROLL_P,6,5", "line 2"),
         ("MC_YAW_P,1\nMC_YAW_P,2", "Delete one"),
         ("SYS_AUTOSTART;4,014", "decimals or thousands"),
+        ("MC_ROLLRATE_P,0,15\nMC_ROLLRATE_I,0.2\nMPC_FTSESO_EN,1", "line 1: 0,15 may be one number"),
+        ("MC_ROLLRATE_I,0.2\nSER_TEL1_BAUD,1,500,000", "line 2: 1,500,000 may be one number"),
+        (LISTING + "MC_ROLL_P,6,5", "line 101: 6,5 may be one number"),
+        ("MC_ROLLRATE_P;0,15\nMC_ROLLRATE_I;0,2\nIMU_GYRO_RATEMAX;2.000", "line 3: the point in 2.000 may"),
+        ("IMU_GYRO_RATEMAX;2.000", "Write 2000 for thousands, or 2.0000 for decimals"),
+        ("MC_ROLLRATE_P 0,15\nIMU_GYRO_RATEMAX 2.000", "line 2: the point"),
+        ("1\t1\tIMU_GYRO_RATEMAX\t2.000\t6", "line 1: the point"),
+        ("1\t1\tIMU_GYRO_RATEMAX\t2,000\t6", "line 1: the comma"),
         ("# nothing\n", "holds no parameters"),
         ("ULog\0\0\1", "not text"),
     ],
@@ -59,6 +68,20 @@ def test_every_form_reads_alike(tmp_path, text, encoding):
 def test_a_line_that_cannot_be_read_is_never_skipped(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read_parameter_file(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("X_Y,2.125", 2.125),
+        ("A_B;0.15\nX_Y;2.125", 2.125),
+        ("A_B;0,15\nX_Y;2.1250", 2.125),
+        ("A_B,0.5\nX_Y,0,15\ntimestamp,0,9000", 15),
+        (LISTING + "X_Y,41,42", 42),
+    ],
+)
+def test_a_mark_that_the_rest_of_the_file_explains_is_read(tmp_path, text, value):
+    assert read_parameter_file(saved(tmp_path, text))["X_Y"] == value
 
 
 def test_garbage_gives_parameters_or_an_error_of_ours(tmp_path):
