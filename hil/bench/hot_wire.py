@@ -180,12 +180,12 @@ def _columns(headings: list[str], data: list[str], where: str) -> list[Column]:
         named = [at for at, quantity in enumerate(quantities) if quantity in choices]
         sure = {at: choice for choice in choices for at in named if _is_sure(headings[at], choice)}
         if named and not sure:
-            quantity = str(quantities[named[0]]).replace("speed", "mean")
-            _factor(headings[named[0]], quantity, where)
+            seeming = str(quantities[named[0]]).replace("speed", "mean")
+            _factor(headings[named[0]], seeming, where)
             raise InputError(
                 f"{where}: {headings[named[0]][:60]!r} may be something other than the "
-                f"{quantity.replace('mean', 'mean speed')}. If it is that, add its unit to the heading, as in "
-                f"({EXAMPLES[quantity]})."
+                f"{seeming.replace('mean', 'mean speed')}. If it is that, add its unit to the heading, as in "
+                f"({EXAMPLES[seeming]})."
             )
         quantity = next(iter(sure.values()), None)
         if quantity is None or list(sure.values()).count(quantity) > 1:

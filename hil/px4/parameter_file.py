@@ -65,8 +65,8 @@ def load_parameter_file(path: Path) -> ParameterFile:
         elif any(SETTING.fullmatch(line) for _, line in lines):
             _read_script(file, lines)
         else:
-            rows = split_rows(text)
-            marks = decimal_marks(word for _, cells in rows for cell in cells for word in cell.split())
+            rows = [(number, _unpadded(cells)) for number, cells in split_rows(text)]
+            marks = decimal_marks(cell for _, cells in rows for cell in cells)
             file.point_is_decimal = marks == {"."} or not (marks or any(";" in line for _, line in lines))
             _read_table(file, rows)
     if not file.values:
@@ -144,6 +144,13 @@ def _read_script(file: ParameterFile, lines: list[tuple[int, str]]) -> None:
     file.note("read only the `param set` lines, and did not run", passed_over)
 
 
+def _unpadded(cells: list[str]) -> list[str]:
+    """Where the columns are padded with spaces, the comma that split the row was a decimal one."""
+    spaced = ",".join(cells).split()
+    padded = len(cells) == 2 and " " in cells[0] and len(spaced) in (2, 5) and not _is_heading(cells)
+    return spaced if padded else cells
+
+
 def _read_table(file: ParameterFile, rows: list[Row]) -> None:
     headings: list[str] = []
     while rows and len(headings) < 100 and _is_heading(rows[0][1]):
@@ -159,8 +166,6 @@ def _read_table(file: ParameterFile, rows: list[Row]) -> None:
     changed, timed = [], {line - 1 for line, cells in rows if cells[0].upper() == "TIMESTAMP"}
     for line, whole in rows:
         cells, found = whole[next(at for at, cell in enumerate(whole) if cell) :], " | ".join(whole)
-        if len(cells) == 2 and len(spaced := f"{cells[0]},{cells[1]}".split()) in (2, 5) and " " in cells[0]:
-            cells = spaced  # columns padded with spaces, and the comma was a decimal one
         if len(cells) == 5 and all(re.fullmatch("[0-9]{1,5}", cell) for cell in (*cells[:2], cells[4])):
             component = components.setdefault(int(cells[1]), replace(file, values={}))
             component.add(line, *file.parsed(line, found, *cells[2:]))
