@@ -42,6 +42,11 @@ class Vehicle(Section):
     inflow_damping_per_s: float = Field(0.5, ge=0, le=3)
     body_drag_area_m2: float = Field(0.042, ge=0, le=2)
     flapping_n_m_s_m: float = Field(0.01, ge=0, le=1)
+    ground_effect: float = Field(1.0, ge=0, le=5)  # times what the rotors' mirror images give
+    foot_span_arms: float = Field(1.1, ge=0, le=4)  # in units of arm_m; 0 is a floor that holds it still and level
+    leg_height_arms: float = Field(0.7, ge=0.05, le=2)  # of the centre of mass and the rotors, when it stands
+    leg_damping_ratio: float = Field(0.6, ge=0.1, le=1.5)
+    foot_friction: float = Field(0.6, ge=0, le=2)
 
     @model_validator(mode="after")
     def _can_hover(self) -> Self:

@@ -29,9 +29,13 @@ class Fault:
 
 
 VECTORS = ("offset_ned_m", "accel_frd_m_s2", "gyro_frd_rad_s", "force_ned_n", "torque_frd_n_m")
-RANGES = {"duration_s": (0, math.inf), "share": (0, 1), "angle_rad": (-math.tau, math.tau)} | dict.fromkeys(
-    VECTORS, (-1e3, 1e3)
-)
+RANGES = {
+    "duration_s": (0, math.inf),
+    "share": (0, 1),
+    "remaining": (0, 1),
+    "angle_rad": (-math.tau, math.tau),
+    **dict.fromkeys(VECTORS, (-1e3, 1e3)),
+}
 DIRECTIONS = {"n": (0, 1), "s": (0, -1), "e": (1, 1), "w": (1, -1), "d": (2, 1), "u": (2, -1)}
 
 
@@ -135,6 +139,13 @@ class LinkLoss(Fault):
     """This share of the sensor, pose and actuator frames is lost."""
 
     share: float
+
+
+@dataclass(frozen=True)
+class LowBattery(Fault):
+    """The battery reports this share of its charge, to the nearest percent. The motors keep their thrust."""
+
+    remaining: float
 
 
 KINDS = tuple(Fault.__subclasses__())  # all that the plant acts on

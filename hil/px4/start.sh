@@ -11,7 +11,7 @@ param select parameters.bson
 [ -f parameters.bson ] && param import
 param compare SYS_AUTOSTART 0 && param set SYS_AUTOSTART 4014
 
-# A computer has no power module, and its load says nothing about a board's.
+# A computer's load says nothing about a board's. Its battery is the plant's, which PX4's simulated one would overwrite.
 param set-default COM_CPU_MAX -1
 param set-default -s COM_RAM_MAX -1
 param set-default BAT1_N_CELLS 4
@@ -39,7 +39,6 @@ if [ -n "$HIL_TCP_PORT" ]; then
 	param set CAL_MAG0_ID 197388
 	param set CAL_MAG1_ID 197644
 	px4-$simulator --instance "$px4_instance" start -t 127.0.0.1 "$HIL_TCP_PORT"
-	battery_simulator start
 	sensors start
 	commander start
 elif param greater SYS_HITL 0; then

@@ -15,6 +15,7 @@ from types import ModuleType
 HERE = Path(__file__).parent
 MODULES = (
     "plant_server.rotation",
+    "plant_server.world.floor",
     "plant_server.world.quadrotor",
     "plant_server.world.sensors",
     "plant_server.world.world",

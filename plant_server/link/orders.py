@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from plant_server import faults
 from plant_server.config import PlantConfig
 from plant_server.patterns import Pattern
-from plant_server.rotation import LEVEL, Quaternion, Vector
+from plant_server.rotation import LEVEL, ZERO, Quaternion, Vector
 
 
 @dataclass(frozen=True)
@@ -57,3 +57,9 @@ class Status:
     link_age_s: float = 0.0
     armed: bool = False  # by the last actuator message
     attitude: Quaternion = LEVEL
+    velocity_ned_m_s: Vector = ZERO
+    rate_frd_rad_s: Vector = ZERO
+    motor_commands: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # the controller's, from 0 to 1
+    on_floor: bool = True  # with one foot or more
+    battery_remaining: float = 1.0
+    touchdowns: tuple[tuple[float, float], ...] = ()  # the latest arrivals at the floor: time (s), downward speed (m/s)

@@ -10,6 +10,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from plant_server import faults
 from plant_server.link import wire
+from plant_server.link.battery import BatteryReports
 from plant_server.link.orders import AllowLanding, Hush, Order, Send, Setup, Status
 from plant_server.link.rows import Row
 from plant_server.patterns import Pattern
@@ -59,6 +60,7 @@ class Server:
         self._next_row_s = 0.0
         self._sensor_s = self._previous_sensor_s = self._actuator_s = self._frame_s = 0.0
         self._row = Row()
+        self._in_hitl, self._battery = wait_for_hitl, BatteryReports()
 
     def status(self) -> Status:
         now_s, world = self.world.time_s, self.world
@@ -70,6 +72,12 @@ class Server:
             now_s - self._frame_s,
             self.armed,
             world.vehicle.attitude,
+            world.vehicle.velocity_ned_m_s,
+            world.vehicle.rate_frd_rad_s,
+            self._commands,
+            world.on_floor,
+            world.battery_remaining,
+            world.touchdowns,
         )
 
     def obey(self, order: Order) -> None:
@@ -147,6 +155,8 @@ class Server:
         if self.sensor_sent:
             x, y, z, p, q, r = world.imu.read(vehicle, active)
             out += self.sender.frame(HIL_SENSOR, SENSOR_PAYLOAD.pack(now_us, x, y, z, p, q, r, self._slow, fields))
+            if self._in_hitl and self.armed and world.battery_remaining < 1.0:
+                out += self._battery.after_sample(dt_s, self.controller_system, world.battery_remaining)
         return out
 
     def note_unsent(self) -> None:
@@ -157,6 +167,10 @@ class Server:
         """The harness's messages that are due."""
         once, self._once = self._once, []
         out = b"".join([self.sender.frame(order.message_id, order.payload) for order in once])
+        if self.streaming:
+            # A disarmed board would flicker between our battery and its own, and an empty one can switch it off.
+            remaining = self.world.battery_remaining if self.armed or not self._in_hitl else 1.0
+            out += self._battery.periodic(self.world.time_s, self.controller_system, remaining)
         return out + self._due(self._repeated)
 
     def _due(self, repeated: dict[int, tuple[float, Send]]) -> bytes:

@@ -6,12 +6,13 @@ from typing import Final
 
 from plant_server.config import Vehicle
 from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, conjugate, rotate, turn
+from plant_server.world.floor import TOUCHING_M, GroundEffect, Legs
 
 AIR_DENSITY_KG_M3: Final = 1.225  # International Standard Atmosphere at sea level
 # Thrust over density, revolutions a second squared and diameter to the fourth, as is usual in a hover.
 THRUST_COEFFICIENT: Final = 0.1
 DISTURBANCE_HELD_S: Final = 0.0029  # the wind comes 250 times a second, so a faster IMU need not pay for it more often
-LEG_TIME_CONSTANT_S: Final = 0.02  # soft enough that a normal touchdown does not clip the accelerometer
+LEG_TIME_CONSTANT_S: Final = 0.02  # in which the floor stops a vehicle that has no feet
 
 PerRotor = tuple[float, float, float, float]
 
@@ -38,6 +39,7 @@ class Quadrotor:
         self.specific_force_frd_m_s2: Vector = (0.0, 0.0, -GRAVITY_M_S2)
         self.disturbance_force_ned_n = ZERO  # pushes, and all that the air does except along the rotors' axes
         self.disturbance_torque_frd_n_m = ZERO  # all torque but that of a balanced, healthy vehicle in still air
+        self.clearance_m = -position_ned_m[2]  # of its lowest point, as the last step began
         self.payload_kg = 0.0
         self.push_force_ned_n = self.push_torque_frd_n_m = ZERO
         self.thrust_shares: Sequence[float] = [1.0] * 4  # of what each rotor would give if healthy and steady
@@ -67,6 +69,8 @@ class Quadrotor:
             vehicle.motor_lag_s,
             vehicle.thrust_curve,
         )
+        self._legs, self._has_feet = Legs(vehicle), vehicle.foot_span_arms > 0
+        self._ground_effect = GroundEffect(vehicle)
         self._force_frd_n = ZERO  # the disturbance force again
         self._extra_thrust_n = 0.0
         self._disturbance_age_s = math.inf
@@ -93,7 +97,8 @@ class Quadrotor:
         an, ae = (fn - 2.0 * (x * z + w * y) * thrust) / mass, (fe - 2.0 * (y * z - w * x) * thrust) / mass
         ad = (fd - (1.0 - 2.0 * (x * x + y * y)) * thrust) / mass + GRAVITY_M_S2
         (north, east, down), (vn, ve, vd), (p, q, r) = self.position_ned_m, self.velocity_ned_m_s, self.rate_frd_rad_s
-        if down >= 0.0 and ad > -vd / LEG_TIME_CONSTANT_S:
+        self.clearance_m = clearance_m = self._legs.clearance_m(down, attitude)
+        if not self._has_feet and down >= 0.0 and ad > -vd / LEG_TIME_CONSTANT_S:
             an, ae, ad = -vn / LEG_TIME_CONSTANT_S, -ve / LEG_TIME_CONSTANT_S, -vd / LEG_TIME_CONSTANT_S
             p1, q1, r1 = -20.0 * (y * z + w * x), 20.0 * (x * z - w * y), 0.0  # the legs bring it level
             self.specific_force_frd_m_s2 = rotate(conjugate(attitude), (an, ae, ad - GRAVITY_M_S2))
@@ -103,6 +108,9 @@ class Quadrotor:
             q1 = q + dt_s * (lever * (t1 + t3 - t2 - t4) + extra_y + (jz - jx) * r * p) / jy
             r1 = r + dt_s * (reaction * (t1 + t2 - t3 - t4) + extra_z + (jx - jy) * p * q) / jz
             self.specific_force_frd_m_s2 = (fx / mass, fy / mass, (fz - thrust) / mass)
+            if self._has_feet and clearance_m < TOUCHING_M:
+                (an, ae, ad), (p1, q1, r1) = self._on_feet((an, ae, ad), (p1, q1, r1), mass, dt_s)
+                self.specific_force_frd_m_s2 = rotate(conjugate(attitude), (an, ae, ad - GRAVITY_M_S2))
 
         half = 0.5 * dt_s
         vn1, ve1, vd1 = self.velocity_ned_m_s = (vn + an * dt_s, ve + ae * dt_s, vd + ad * dt_s)
@@ -110,12 +118,28 @@ class Quadrotor:
         self.rate_frd_rad_s = (p1, q1, r1)
         self.attitude = turn(attitude, (p + p1) * half, (q + q1) * half, (r + r1) * half)
 
+    def _on_feet(self, free_m_s2: Vector, free_rad_s: Vector, mass_kg: float, dt_s: float) -> tuple[Vector, Vector]:
+        """The step's acceleration and final rate, from what they would be with no floor."""
+        (an, ae, ad), (vn, ve, vd), (p, q, r) = free_m_s2, self.velocity_ned_m_s, self.rate_frd_rad_s
+        (jx, jy, jz), (_, x, y, _), down_m = self._constants[1], self.attitude, self.position_ned_m[2]
+        torque = ((free_rad_s[0] - p) * jx / dt_s, (free_rad_s[1] - q) * jy / dt_s, (free_rad_s[2] - r) * jz / dt_s)
+        settled = abs(down_m) + abs(x) + abs(y) < 0.1 * TOUCHING_M
+        if settled and self._legs.hold_still(
+            (vn, ve, vd), (p, q, r), (an * mass_kg, ae * mass_kg, ad * mass_kg), torque
+        ):
+            velocity, rate = ZERO, ZERO
+        else:
+            free = ((vn + an * dt_s, ve + ae * dt_s, vd + ad * dt_s), free_rad_s)
+            velocity, rate = self._legs.push(down_m, self.attitude, ((vn, ve, vd), (p, q, r)), free, mass_kg, dt_s)
+        return ((velocity[0] - vn) / dt_s, (velocity[1] - ve) / dt_s, (velocity[2] - vd) / dt_s), rate
+
     def _disturb(self, speeds: list[float], winds_ned_m_s: Sequence[Sequence[float]]) -> None:
         """Work out all that acts on the vehicle beyond its weight and balanced, healthy motors in still air."""
         self._disturbance_age_s = 0.0
         drag, inflow, flap, body_drag, induced = self._air_constants
         _, _, max_thrust, _, reaction, _, _ = self._constants
         induced4 = induced**4
+        cushion = self._ground_effect.gain(-self.position_ned_m[2]) / (induced * induced)
         (vn, ve, vd), (p, q, r), (w, x, y, z) = self.velocity_ned_m_s, self.rate_frd_rad_s, self.attitude
         x2, y2, z2 = x + x, y + y, z + z
         xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x2, y * y2, z * z2, x * y2, x * z2, y * z2, w * x2, w * y2, w * z2
@@ -138,6 +162,7 @@ class Quadrotor:
             edgewise = 0.5 * (ax * ax + ay * ay)
             induced_now = math.sqrt(math.sqrt(edgewise * edgewise + induced4) - edgewise)
             extra = offset + inflow * speed * (induced - induced_now - az)
+            extra += nominal * share * cushion * induced_now * induced_now  # wind blows the cushion away
             thrust, extra_thrust = thrust + nominal + extra, extra_thrust + extra
             ax, ay = ax * speed, ay * speed
             fx, fy = fx + ax, fy + ay

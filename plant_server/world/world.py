@@ -10,6 +10,7 @@ from plant_server import faults
 from plant_server.config import STEP_S as STEP_S
 from plant_server.config import PlantConfig
 from plant_server.rotation import GRAVITY_M_S2, ZERO, add, conjugate, rotate, vector
+from plant_server.world.floor import TOUCHING_M
 from plant_server.world.quadrotor import PerRotor, Quadrotor
 from plant_server.world.sensors import CompassAndBarometer, Imu, MotionCapture
 from plant_server.world.wake import RotorWake
@@ -18,6 +19,9 @@ from plant_server.world.wind import FanArray
 WIND_BLOCK_STEPS: Final = 25  # the wind is worked out this many steps ahead, for where the rotors then are
 AIRBORNE_M: Final = 0.3
 HARD_LANDING_M_S: Final = 2.0
+HOP_M: Final = 0.01  # a vehicle whose feet have all been this high has left the floor
+MAX_TOUCHDOWNS: Final = 64
+TIPPED_RAD: Final = math.radians(45)  # about where a rotor meets the floor
 TUNNEL_TO_NED: Final = np.array([1.0, -1.0, -1.0])
 
 
@@ -34,10 +38,13 @@ class World:
         self.active_faults: list[faults.Fault] = []
         self.landing_allowed = False
         self.crash: str | None = None
+        self.touchdowns: tuple[tuple[float, float], ...] = ()
+        self.battery_remaining = 1.0
         self._tunnel = config.tunnel
         self._reach_m = config.vehicle.arm_m * math.sqrt(0.5) + config.vehicle.rotor_radius_m
         self._has_flown = False
-        self._sink_m_s = 0.0
+        self._aloft = self.vehicle.clearance_m > HOP_M
+        self._struck = False  # the floor, since the last check, and not as a landing
         self._wind_block: list[list[list[float]]] = []
         self._wind_block_s = -WIND_BLOCK_STEPS * STEP_S
         self._wake = RotorWake(config.vehicle, wake, WIND_BLOCK_STEPS, STEP_S)
@@ -45,6 +52,10 @@ class World:
         self._faults: list[tuple[float, float, faults.Fault]] = []
         self._next_change_s = math.inf
         self._motor_shares: list[float] = []  # empty while all are healthy
+
+    @property
+    def on_floor(self) -> bool:
+        return self.vehicle.clearance_m < TOUCHING_M or self._struck
 
     def allow_landing(self, allowed: bool) -> None:
         self.landing_allowed, self._has_flown = allowed, self._has_flown and allowed
@@ -68,9 +79,20 @@ class World:
             self.vehicle.thrust_shares = [
                 a * b for a, b in zip(self._thrust_block[index], self._motor_shares, strict=True)
             ]
-        self.time_s += dt_s
-        if self.crash is None:
+        if self.crash is None and dt_s > 0.0:
+            sink_m_s = self.vehicle.velocity_ned_m_s[2]
             self.vehicle.step(commands, self.winds_ned_m_s, dt_s)
+            if self.vehicle.clearance_m > HOP_M:
+                self._aloft = True
+            elif self.vehicle.clearance_m < TOUCHING_M:
+                self._touch(sink_m_s)
+        self.time_s += dt_s
+
+    def _touch(self, sink_m_s: float) -> None:
+        if self._aloft:
+            self._aloft, self.touchdowns = False, (*self.touchdowns[1 - MAX_TOUCHDOWNS :], (self.time_s, sink_m_s))
+        if self._has_flown and (not self.landing_allowed or sink_m_s > HARD_LANDING_M_S):
+            self._struck = True
 
     def check_contact(self) -> None:
         """Set `crash` if the vehicle touches something that it must not."""
@@ -89,9 +111,10 @@ class World:
             0 < north < tunnel.room_length_m and abs(east) < tunnel.room_width_m / 2 and -down < tunnel.room_height_m
         ):
             self.crash = "left the test volume"
-        elif down >= 0 and self._has_flown and (not self.landing_allowed or self._sink_m_s > HARD_LANDING_M_S):
+        elif self._struck:
             self.crash = "hit the floor"
-        self._sink_m_s = vehicle.velocity_ned_m_s[2]
+        elif self.on_floor and rotate(vehicle.attitude, (0.0, 0.0, 1.0))[2] < math.cos(TIPPED_RAD):
+            self.crash = "tipped over on the floor"
         if self.crash is not None:
             vehicle.velocity_ned_m_s = vehicle.rate_frd_rad_s = ZERO
             vehicle.specific_force_frd_m_s2 = rotate(conjugate(vehicle.attitude), (0.0, 0.0, -GRAVITY_M_S2))
@@ -116,5 +139,6 @@ class World:
             force_n, torque_n_m = add(force_n, push.force_ned_n), add(torque_n_m, push.torque_frd_n_m)
         self.vehicle.push_force_ned_n, self.vehicle.push_torque_frd_n_m = force_n, torque_n_m
         self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
+        self.battery_remaining = min([float(f.remaining) for f in active if isinstance(f, faults.LowBattery)] + [1.0])
         weak = [fault for fault in active if isinstance(fault, faults.WeakMotor)]
         self._motor_shares = [math.prod([f.share for f in weak if f.motor == motor]) for motor in (1, 2, 3, 4) if weak]

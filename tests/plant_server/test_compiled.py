@@ -16,7 +16,7 @@ from plant_server import config, faults, patterns
 from plant_server.link.orders import Setup
 from plant_server.link.server import Server
 
-server = Server(Setup(config.PlantConfig(), [2, 0, -2], 7), wait_for_hitl=False)  # as loosely as a user might write
+server = Server(Setup(config.PlantConfig(), [2, 0, 0], 7), wait_for_hitl=False)  # as loosely as a user might write
 for order in (
     patterns.Uniform(60),
     faults.Push(force_ned_n=[1, 0, numpy.float32(-0.5)]),
@@ -32,12 +32,13 @@ for order in (
     faults.MocapFreeze(after_s=0.4),
     faults.MocapDropout(after_s=0.5),
     faults.LinkLoss(0.1),
+    faults.LowBattery(0),
 ):
     server.obey(order)
 sent = hashlib.sha256()
 for step in range(500):
     server.actuate(bytes(16) + numpy.full(16, server.world.vehicle.hover_speed, "<f4").tobytes() + b"\\x80")
-    sent.update(server.advance(0.00125))
+    sent.update(server.advance(0.00125) + server.outgoing())
 print(plant_server.COMPILED, len(server.rows) > 500, sent.hexdigest(), hashlib.sha256(server.rows).hexdigest())
 """
 HAS_COMPILER = shutil.which("cc") and Path(sysconfig.get_path("include"), "Python.h").exists()

@@ -14,7 +14,7 @@ from plant_server.link.server import ACTUATORS, Server
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.truth import Truth
 
-BALANCED = {"thrust_fluctuation": 0, "centre_of_mass_m": (0, 0), "yaw_imbalance": 0}
+BALANCED = {"thrust_fluctuation": 0, "centre_of_mass_m": (0, 0), "yaw_imbalance": 0, "ground_effect": 0}
 STEADY = PlantConfig(vehicle=Vehicle(**BALANCED))
 
 

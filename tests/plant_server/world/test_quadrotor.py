@@ -13,7 +13,7 @@ from plant_server.world.quadrotor import AIR_DENSITY_KG_M3, Quadrotor, torque_pe
 from plant_server.world.wake import RotorWake
 
 DT_S = 0.004
-BALANCED = {"centre_of_mass_m": (0, 0), "yaw_imbalance": 0}
+BALANCED = {"centre_of_mass_m": (0, 0), "yaw_imbalance": 0, "ground_effect": 0}
 NO_AIR = {"rotor_drag_per_s": 0, "inflow_damping_per_s": 0, "body_drag_area_m2": 0, "flapping_n_m_s_m": 0}
 angles = st.tuples(st.floats(-3, 3), st.floats(-1.5, 1.5), st.floats(-3, 3))
 
@@ -96,13 +96,14 @@ def test_a_spinning_top_precesses_at_eulers_rate():
     assert run(vehicle, 1).rate_frd_rad_s == pytest.approx((0.1 * math.cos(1), 0.1 * math.sin(1), 1.0), abs=5e-4)
 
 
-def test_it_rests_on_the_floor_and_feels_a_touchdown():
-    vehicle = Quadrotor(Vehicle(), ZERO)
+@pytest.mark.parametrize("span", [0, 1.1])
+def test_it_rests_on_the_floor_and_feels_a_touchdown(span):
+    vehicle = Quadrotor(Vehicle(foot_span_arms=span), ZERO)
     assert run(vehicle, 1, winds=[(8.0, 0.0, 0.0)] * 4).position_ned_m == ZERO
     vehicle.velocity_ned_m_s, felt_m_s = (0.0, 0.0, 0.7), 0.0
     for _ in range(100):
         felt_m_s += (run(vehicle, DT_S).specific_force_frd_m_s2[2] + GRAVITY_M_S2) * DT_S
-    assert felt_m_s == pytest.approx(-0.7)
+    assert felt_m_s == pytest.approx(-0.7, abs=1e-3)
 
 
 def test_thrust_fluctuation_has_its_size_and_memory():
