@@ -42,6 +42,8 @@ class Vehicle(Section):
     inflow_damping_per_s: float = Field(0.5, ge=0, le=3)
     body_drag_area_m2: float = Field(0.042, ge=0, le=2)
     flapping_n_m_s_m: float = Field(0.01, ge=0, le=1)
+    flapping_saturation_s_m: float = Field(0.0, ge=0, le=2)  # one over the wind at which that moment levels off
+    axial_drag_area_m2: float = Field(0.0, ge=0, le=5)  # along the thrust axis, on top of the body's
     ground_effect: float = Field(1.0, ge=0, le=5)  # times what the rotors' mirror images give
     foot_span_arms: float = Field(1.1, ge=0, le=4)  # in units of arm_m; 0 is a floor that holds it still and level
     leg_height_arms: float = Field(0.7, ge=0.05, le=2)  # of the centre of mass and the rotors, when it stands
@@ -58,6 +60,11 @@ class Vehicle(Section):
         if max(map(abs, self.centre_of_mass_m)) > self.arm_m / 4:
             raise ValueError(f"centre_of_mass_m must lie within a quarter of arm_m, {self.arm_m / 4:g} m, each way")
         return self
+
+    @property
+    def reach_m(self) -> float:
+        """From the centre to the rotors' edge, straight ahead or to the side."""
+        return self.arm_m * math.sqrt(0.5) + self.rotor_radius_m
 
     @property
     def hover_command(self) -> float:

@@ -38,6 +38,8 @@ if [ -n "$HIL_TCP_PORT" ]; then
 	done
 	param set CAL_MAG0_ID 197388
 	param set CAL_MAG1_ID 197644
+	param set CAL_MAG0_PRIO 50
+	param set CAL_MAG1_PRIO 50
 	px4-$simulator --instance "$px4_instance" start -t 127.0.0.1 "$HIL_TCP_PORT"
 	sensors start
 	commander start

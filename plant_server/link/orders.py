@@ -14,6 +14,8 @@ class Setup:
     config: PlantConfig
     start_ned_m: Sequence[float]
     seed: int
+    marker_frd_m: Vector = ZERO  # the point that motion capture reports, from the centre of mass
+    imu_frd_m: Vector = ZERO
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from plant_server.link.battery import BatteryReports
 from plant_server.link.orders import AllowLanding, Hush, Order, Send, Setup, Status
 from plant_server.link.rows import Row
 from plant_server.patterns import Pattern
+from plant_server.rotation import vector
 from plant_server.truth import ROW_S
 from plant_server.world.quadrotor import PerRotor
 from plant_server.world.world import STEP_S, World
@@ -43,6 +44,7 @@ class Server:
     def __init__(self, setup: Setup, *, wait_for_hitl: bool) -> None:
         """With `wait_for_hitl`, no sensor data goes out until a heartbeat shows HITL mode."""
         self.world = World(setup.config, setup.start_ned_m, setup.seed)
+        self.world.mocap.marker_frd_m, self.world.imu.at_frd_m = vector(setup.marker_frd_m), vector(setup.imu_frd_m)
         self.sender = wire.Sender(SYSTEM, COMPONENT)
         self.streaming = not wait_for_hitl
         self.sensor_sent = self._hushed = self._rows_ended = False

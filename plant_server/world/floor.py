@@ -4,7 +4,7 @@ import math
 from typing import Final
 
 from plant_server.config import Vehicle
-from plant_server.rotation import ZERO, Quaternion, Vector, conjugate, rotate
+from plant_server.rotation import ZERO, Quaternion, Vector, conjugate, cross, rotate
 
 LEG_RAD_S: Final = 50.0  # soft enough that a normal touchdown does not clip the accelerometer
 TOUCHING_M: Final = 0.001
@@ -14,10 +14,6 @@ PASSES: Final = 12  # over the feet; each step starts from the last one's answer
 
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-def _cross(a: Vector, b: Vector) -> Vector:
-    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
 
 
 class GroundEffect:
@@ -84,16 +80,16 @@ class Legs:
         """
         to_body, (jx, jy, jz) = conjugate(attitude), self._inertia_kg_m2
         north, east = rotate(to_body, (1.0, 0.0, 0.0)), rotate(to_body, (0.0, 1.0, 0.0))
-        down, forces = _cross(north, east), self._forces_ned_n
+        down, forces = cross(north, east), self._forces_ned_n
         feet: list[tuple[int, Vector, Vector, Vector, float]] = []
         for index, foot in enumerate(self._feet_frd_m):
-            depth_m, lever = down_m + _dot(down, foot) - self._height_m, _cross(foot, down)
+            depth_m, lever = down_m + _dot(down, foot) - self._height_m, cross(foot, down)
             if depth_m < -TOUCHING_M:
                 forces[index] = ZERO
                 continue
             sink_m_s = before[0][2] + _dot(before[1], lever)
             sink_m_s -= dt_s * (LEG_RAD_S * LEG_RAD_S * depth_m + self._damping_per_s * sink_m_s)
-            feet.append((index, _cross(foot, north), _cross(foot, east), lever, sink_m_s))
+            feet.append((index, cross(foot, north), cross(foot, east), lever, sink_m_s))
 
         (vn, ve, vd), rate = free
         per_n, tx, ty, tz = dt_s / mass_kg, dt_s / jx, dt_s / jy, dt_s / jz

@@ -35,6 +35,7 @@ class Quadrotor:
         self.velocity_ned_m_s = ZERO
         self.attitude: Quaternion = LEVEL
         self.rate_frd_rad_s = ZERO
+        self.acceleration_frd_rad_s2 = ZERO
         self.rotor_speeds: PerRotor = (0.0, 0.0, 0.0, 0.0)  # as shares of full speed
         self.specific_force_frd_m_s2: Vector = (0.0, 0.0, -GRAVITY_M_S2)
         self.disturbance_force_ned_n = ZERO  # pushes, and all that the air does except along the rotors' axes
@@ -59,6 +60,8 @@ class Quadrotor:
             0.5 * AIR_DENSITY_KG_M3 * vehicle.body_drag_area_m2,
             math.sqrt(hover_thrust_n / (2 * AIR_DENSITY_KG_M3 * math.pi * vehicle.rotor_radius_m**2)),
         )
+        self._saturation_s_m = vehicle.flapping_saturation_s_m
+        self._axial_drag = 0.5 * AIR_DENSITY_KG_M3 * vehicle.axial_drag_area_m2
         self._imbalance = (vehicle.centre_of_mass_m, vehicle.yaw_imbalance)
         self._constants = (
             vehicle.mass_kg,
@@ -116,6 +119,7 @@ class Quadrotor:
         vn1, ve1, vd1 = self.velocity_ned_m_s = (vn + an * dt_s, ve + ae * dt_s, vd + ad * dt_s)
         self.position_ned_m = (north + (vn + vn1) * half, east + (ve + ve1) * half, down + (vd + vd1) * half)
         self.rate_frd_rad_s = (p1, q1, r1)
+        self.acceleration_frd_rad_s2 = ((p1 - p) / dt_s, (q1 - q) / dt_s, (r1 - r) / dt_s)
         self.attitude = turn(attitude, (p + p1) * half, (q + q1) * half, (r + r1) * half)
 
     def _on_feet(self, free_m_s2: Vector, free_rad_s: Vector, mass_kg: float, dt_s: float) -> tuple[Vector, Vector]:
@@ -168,17 +172,20 @@ class Quadrotor:
             fx, fy = fx + ax, fy + ay
             extra_x, extra_y = extra_x - ry * extra, extra_y + rx * extra
             extra_z += drag * (rx * ay - ry * ax) + reaction * spin * offset
+        if saturated := 0.25 * self._saturation_s_m * math.sqrt(air_x * air_x + air_y * air_y):
+            flap *= math.tanh(saturated) / saturated
         self._extra_thrust_n, ((forward_m, right_m), yaw_imbalance) = extra_thrust, self._imbalance
         self.disturbance_torque_frd_n_m = (
             extra_x + flap * fy + right_m * thrust,
             extra_y - flap * fx - forward_m * thrust,
             extra_z + 0.5 * yaw_imbalance * reaction * thrust,
         )
-        body = body_drag * math.sqrt(air_x * air_x + air_y * air_y + air_z * air_z) / 16.0  # the sums are of four
+        airspeed = math.sqrt(air_x * air_x + air_y * air_y + air_z * air_z) / 16.0  # both sums are of four
+        body, axial = body_drag * airspeed, (body_drag + self._axial_drag) * airspeed
         fx, fy, fz = self._force_frd_n = (
             drag * fx + body * air_x + r11 * push_n + r21 * push_e + r31 * push_d,
             drag * fy + body * air_y + r12 * push_n + r22 * push_e + r32 * push_d,
-            body * air_z + r13 * push_n + r23 * push_e + r33 * push_d,
+            axial * air_z + r13 * push_n + r23 * push_e + r33 * push_d,
         )
         self.disturbance_force_ned_n = (
             r11 * fx + r12 * fy + r13 * fz,

@@ -10,7 +10,7 @@ import numpy as np
 from plant_server import faults
 from plant_server.config import STEP_S, Mocap, Sensors
 from plant_server.patterns import Array
-from plant_server.rotation import GRAVITY_M_S2, add, conjugate, rotate, to_euler
+from plant_server.rotation import GRAVITY_M_S2, Vector, add, conjugate, cross, rotate, to_euler
 from plant_server.world.quadrotor import AIR_DENSITY_KG_M3, Quadrotor
 
 SEA_LEVEL_PA: Final = 101325.0
@@ -30,6 +30,7 @@ def _normal_rows(rng: np.random.Generator, width: int) -> Iterator[list[float]]:
 
 class Imu:
     def __init__(self, config: Sensors, rng: np.random.Generator) -> None:
+        self.at_frd_m: Vector = (0.0, 0.0, 0.0)
         self._config, self._rng = config, rng
         self._bias = rng.standard_normal(6) * np.repeat([config.accel_bias_m_s2, config.gyro_bias_rad_s], 3)
         self._sample_gain = math.sqrt(STEP_S / config.step_s)  # a shorter sample averages less of the noise away
@@ -56,6 +57,9 @@ class Imu:
         if not self._errors:
             self._errors = self._next_errors(vehicle)[::-1].tolist()
         f, w, e = vehicle.specific_force_frd_m_s2, vehicle.rate_frd_rad_s, self._errors.pop()
+        at = self.at_frd_m
+        if at[0] or at[1] or at[2]:
+            f = add(f, add(cross(vehicle.acceleration_frd_rad_s2, at), cross(w, cross(w, at))))
         reading = (f[0] + e[0], f[1] + e[1], f[2] + e[2], w[0] + e[3], w[1] + e[4], w[2] + e[5])
         return self._spoiled(reading, active) if active else reading
 
@@ -109,6 +113,7 @@ class CompassAndBarometer:
 
 class MotionCapture:
     def __init__(self, config: Mocap, rng: np.random.Generator) -> None:
+        self.marker_frd_m: Vector = (0.0, 0.0, 0.0)
         self._config = config
         self._noise = _normal_rows(rng, 7)
         self._next_capture_s = 0.0
@@ -130,6 +135,9 @@ class MotionCapture:
     def _capture(self, time_s: float, vehicle: Quadrotor, active: list[faults.Fault]) -> None:
         config, n = self._config, next(self._noise)
         (north, east, down), (roll, pitch, yaw) = vehicle.position_ned_m, to_euler(vehicle.attitude)
+        at = self.marker_frd_m
+        if at[0] or at[1] or at[2]:
+            north, east, down = add(vehicle.position_ned_m, rotate(vehicle.attitude, at))
         s, a = config.position_noise_m, config.attitude_noise_rad
         pose: Reading = (
             north + s * n[0],

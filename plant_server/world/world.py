@@ -41,7 +41,7 @@ class World:
         self.touchdowns: tuple[tuple[float, float], ...] = ()
         self.battery_remaining = 1.0
         self._tunnel = config.tunnel
-        self._reach_m = config.vehicle.arm_m * math.sqrt(0.5) + config.vehicle.rotor_radius_m
+        self._reach_m = config.vehicle.reach_m
         self._has_flown = False
         self._aloft = self.vehicle.clearance_m > HOP_M
         self._struck = False  # the floor, since the last check, and not as a landing
@@ -116,7 +116,7 @@ class World:
         elif self.on_floor and rotate(vehicle.attitude, (0.0, 0.0, 1.0))[2] < math.cos(TIPPED_RAD):
             self.crash = "tipped over on the floor"
         if self.crash is not None:
-            vehicle.velocity_ned_m_s = vehicle.rate_frd_rad_s = ZERO
+            vehicle.velocity_ned_m_s = vehicle.rate_frd_rad_s = vehicle.acceleration_frd_rad_s2 = ZERO
             vehicle.specific_force_frd_m_s2 = rotate(conjugate(vehicle.attitude), (0.0, 0.0, -GRAVITY_M_S2))
 
     def _next_wind_block(self) -> None:

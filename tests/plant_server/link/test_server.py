@@ -235,3 +235,14 @@ def test_a_stall_that_ends_in_a_crash_is_in_the_truth():
     listen(server, 0.2)
     truth = Truth.from_rows(server.rows.tobytes())
     assert (server.world.crash, truth.sensor_gap_s[-1]) == ("hit the floor", pytest.approx(1.5))
+
+
+def test_sensors_away_from_the_centre_feel_its_turning():
+    def heard(at):
+        server = Server(Setup(STEADY, (1.5, 0.0, -3.0), 1, marker_frd_m=at, imu_frd_m=at), wait_for_hitl=False)
+        server.world.vehicle.rate_frd_rad_s = (0.0, 0.0, 2.0)
+        server.obey(faults.Push(torque_frd_n_m=(0, 0, 0.03)))  # 1 rad/s²
+        sensors, poses = listen(server, 0.1)
+        return np.array([sensors[0].xacc, sensors[0].yacc, poses[0].x, poses[0].y])
+
+    assert heard((0.1, 0, 0)) - heard((0, 0, 0)) == pytest.approx([-0.4, 0.1, 0.1, 0], abs=0.003)

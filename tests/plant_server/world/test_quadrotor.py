@@ -65,6 +65,17 @@ def test_true_disturbances_in_a_tail_wind():
     assert vehicle.disturbance_torque_frd_n_m == pytest.approx((0, -0.08, 0))  # the discs tilt away from the wind
 
 
+@pytest.mark.parametrize(("wind_m_s", "torque_n_m"), [(0.1, 0.01), (40.0, 0.4)])
+def test_the_flapping_moment_starts_at_its_slope_and_levels_off(wind_m_s, torque_n_m):
+    vehicle = run(aloft(flapping_n_m_s_m=0.1, flapping_saturation_s_m=0.25), DT_S, winds=[(0.0, wind_m_s, 0.0)] * 4)
+    assert vehicle.disturbance_torque_frd_n_m == pytest.approx((torque_n_m, 0, 0), rel=1e-3)
+
+
+def test_axial_drag_acts_along_the_thrust_axis_alone():
+    vehicle = run(aloft(axial_drag_area_m2=0.06), DT_S, winds=[(4.0, 0.0, 3.0)] * 4)
+    assert vehicle.disturbance_force_ned_n == pytest.approx((0, 0, 0.5 * AIR_DENSITY_KG_M3 * 0.06 * 5 * 3))
+
+
 def test_a_climb_is_damped_and_edgewise_wind_adds_lift():
     climbing = aloft(inflow_damping_per_s=0.5)
     climbing.velocity_ned_m_s = (0.0, 0.0, -1.0)
