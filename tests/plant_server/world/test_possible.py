@@ -4,12 +4,12 @@ from pathlib import Path
 import pytest
 
 from plant_server.config import PlantConfig
-from plant_server.possible import impossibilities
 from plant_server.rotation import from_euler
 from plant_server.uncertainty import PLAUSIBLE
+from plant_server.world.possible import impossibilities
 from plant_server.world.quadrotor import Quadrotor
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 MEASURED = ROOT / "examples/benches/auckland-quadrotor.toml"
 
 
