@@ -51,7 +51,10 @@ class SerialLine(Line):
         return ports.find_port(self._place)
 
     def open(self, port: ports.Port, setup: Setup) -> Plant:
-        return RealtimePlant(setup, ports.locate(port), self._baud)
+        path = ports.locate(port)
+        if others := ports.other_users(path):
+            raise ports.InUse(others)
+        return RealtimePlant(setup, path, self._baud)
 
     def now_s(self) -> float:
         return time.monotonic()
@@ -63,21 +66,23 @@ class SerialLine(Line):
 class SteppedLine(Line):
     """A board whose time passes only as it is stepped. A subclass gives `find` and `step`."""
 
-    _steps = 0
+    step_s = STEP_S
+    _time_us = 0
 
     @abstractmethod
     def step(self, data: bytes | None) -> bytes:
-        """Send these bytes, run the board for STEP_S and return what it sent. None says that the port is closed."""
+        """Send these bytes, run the board for `step_s` and return what it sent. None says that the port is closed."""
 
-    def exchange(self, data: bytes | None) -> bytes:
-        self._steps += 1
+    def exchange(self, data: bytes | None, step_s: float = STEP_S) -> bytes:
+        self.step_s = step_s
+        self._time_us += round(step_s * 1e6)
         return self.step(data)
 
     def open(self, port: ports.Port, setup: Setup) -> Plant:
         return SteppedPlant(setup, self)
 
     def now_s(self) -> float:
-        return self._steps * STEP_S
+        return self._time_us / 1e6
 
     def sleep(self, duration_s: float) -> None:
         for _ in range(max(1, round(duration_s / STEP_S))):
@@ -90,10 +95,12 @@ class SteppedPlant(InProcessPlant):
     def __init__(self, setup: Setup, line: SteppedLine) -> None:
         super().__init__(Server(setup, wait_for_hitl=True))
         self._line, self._splitter = line, wire.Splitter()
+        self._sample_s = setup.config.sensors.step_s
 
     def _advance(self, duration_s: float) -> None:
         server = self._server
-        for _ in range(max(1, round(duration_s / STEP_S))):
-            data, self._relayed = server.advance(STEP_S) + server.outgoing() + self._relayed, b""
-            if reply := self._line.exchange(data):
+        step_s = self._sample_s if server.streaming else STEP_S
+        for _ in range(max(1, round(duration_s / step_s))):
+            data, self._relayed = server.advance(step_s) + server.outgoing() + self._relayed, b""
+            if reply := self._line.exchange(data, step_s):
                 server.receive(self._splitter.feed(reply))

@@ -8,7 +8,7 @@ import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,13 @@ from serial.tools.list_ports_common import ListPortInfo
 from hil.errors import BenchError
 from hil.host.state import state_folder
 from hil.px4.identity import USB_BOARDS
+
+PROCESSES = Path("/proc")
+MODEM_MANAGER = (
+    'ModemManager talks to new serial ports. To keep it off, put `ATTRS{idVendor}=="VID", '
+    'ENV{ID_MM_DEVICE_IGNORE}="1"`, with the board\'s VID from `lsusb`, in /etc/udev/rules.d/99-px4.rules, and plug '
+    "the board in again."
+)
 
 Scan = Callable[[], Sequence[ListPortInfo]]
 
@@ -36,6 +43,10 @@ class Port:
 
 class InBootloader(OSError):
     """Only the board's bootloader is there."""
+
+
+class InUse(OSError):
+    """Its one argument names the processes that have the port open."""
 
 
 def _is_bootloader(info: ListPortInfo) -> bool:
@@ -91,9 +102,55 @@ def locate(port: Port, scan: Scan | None = None) -> str:
     raise _absent()
 
 
+def other_users(path: str) -> str:
+    """The processes that have a port open, as far as we may see them."""
+    device, found = os.path.realpath(path), []
+    for process in PROCESSES.glob("[0-9]*"):
+        with suppress(OSError):
+            files = _open_files(process)
+            if device in files.values() and not (_is_our_plant(process) or _is_its_board(process, files, device)):
+                found.append(f"{_name(process)} (process {process.name})")
+    return ", ".join(found)
+
+
+def suspects(path: str) -> str:
+    """Sentences to follow a silent or a lost link, if another program may be the cause."""
+    if others := other_users(path):
+        return f" {explain(path, InUse(others))}"
+    return f" {MODEM_MANAGER}" if any(_name(each) == "ModemManager" for each in PROCESSES.glob("[0-9]*")) else ""
+
+
+def _is_our_plant(process: Path) -> bool:
+    ours = f"\nPPid:\t{os.getpid()}\n" in (process / "status").read_text(errors="replace")
+    return ours and b"plant_server.clocks" in (process / "cmdline").read_bytes()
+
+
+def _is_its_board(process: Path, files: dict[str, str], device: str) -> bool:
+    """Whoever made a pseudo-terminal, such as `hil emulate`, may hold both of its ends."""
+    index = f"tty-index:\t{device.removeprefix('/dev/pts/')}\n"
+    return any(index in (process / "fdinfo" / fd).read_text() for fd, file in files.items() if file.endswith("ptmx"))
+
+
+def _open_files(process: Path) -> dict[str, str]:
+    files = {}
+    for fd in (process / "fd").iterdir():
+        with suppress(OSError):
+            files[fd.name] = str(fd.readlink())
+    return files
+
+
+def _name(process: Path) -> str:
+    with suppress(OSError):
+        return (process / "comm").read_text(errors="replace").strip()
+    return "a program"
+
+
 def explain(path: str, error: Exception) -> str:
     if isinstance(error, InBootloader):
         return f"The board on {error} is in its bootloader, and stays there. Power it off and on, or flash it with PX4."
+    if isinstance(error, InUse):
+        remedy = MODEM_MANAGER if "ModemManager" in str(error) else "Close it."
+        return f"Another program has {path} open: {error}. {remedy}"
     match getattr(error, "errno", None):
         case errno.ENOENT if path == "auto":
             return "No PX4 board is on USB. Plug it in with a data cable, or name its port: --target serial:PORT."
@@ -102,7 +159,7 @@ def explain(path: str, error: Exception) -> str:
         case errno.EACCES | errno.EPERM:
             return f"You may not open {path}. Run `sudo usermod -aG dialout $USER`, then log in again."
         case errno.EAGAIN | errno.EBUSY:
-            return f"Another program has {path} open. Close QGroundControl, ModemManager or the other run."
+            return f"Another program has {path} open. Close QGroundControl or the other run.{suspects(path)}"
     return f"{path} does not work as a serial port: {error}. Check its name and its cable."
 
 

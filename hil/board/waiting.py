@@ -43,10 +43,12 @@ def wait_for_board(
                 raise BenchError(
                     f"{port.path} is silent: no MAVLink heartbeat came in {until_s - since_s:g} s. Check that this is "
                     "the flight controller's port and, on a UART, the baud rate. Then power the board off and on."
+                    + ports.suspects(port.path)
                 )
             until_s = deadline_s
             if client.heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4:
                 parameters.wait_until_served(client, max(deadline_s - line.now_s(), 2.0))
+                client.refresh_heartbeat()
             return client
         except (OSError, ValueError, LinkLost) as error:
             if isinstance(error, ports.InBootloader):

@@ -34,11 +34,15 @@ class Unbuncher:
     def __init__(self) -> None:
         self._splitter, self._passed_s = wire.Splitter(), 0.0
         self._carrying = False
+        self._stamp_s, self._step_s = 0.0, STEP_S
 
     def carry(self, data: bytes) -> bytes:
         frames = self._splitter.feed(data)
         samples = [frame for message_id, frame in frames if message_id == HIL_SENSOR]
-        too_soon = time.monotonic() - self._passed_s < STEP_S / 2
+        for frame in samples:
+            stamp_s = int.from_bytes(wire.payload(HIL_SENSOR, frame)[:8], "little") / 1e6
+            self._stamp_s, self._step_s = stamp_s, min(abs(stamp_s - self._stamp_s), STEP_S)
+        too_soon = time.monotonic() - self._passed_s < self._step_s / 2
         self._carrying = bool(samples) and not too_soon
         return b"".join(
             [frame for message_id, frame in frames if message_id != HIL_SENSOR] + samples[-1:] * self._carrying
@@ -67,7 +71,7 @@ class EmulatedBoard:
             check_build(build, lockstep=False)
             boot = partial(Px4Firmware, build, folder, uid)
         else:
-            boot = partial(ReferenceFirmware, ReferenceMemory(folder, sd_card=sd_card), uid, uart=bool(habits.baud))
+            boot = partial(ReferenceFirmware, ReferenceMemory(folder, sd_card=sd_card), uid, habits.baud)
         self._hardware = Hardware(boot, habits)
         self._reset_pressed = False
 

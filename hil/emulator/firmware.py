@@ -8,6 +8,7 @@ from typing import Protocol
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from hil.emulator.outputs import OutputStream
 from hil.errors import BenchError, InputError
 from hil.px4.identity import EMULATOR_MARKS
 from hil.px4.process import Px4Process
@@ -20,6 +21,7 @@ from reports.storage import write_atomically
 
 BOOT_TIMEOUT_S = 30.0
 TRANSMIT_PERIOD_S = 0.005
+USB_BYTES_S = 100_000
 COMMAND_LONG, COMMAND_ACK = mavlink.MAVLINK_MSG_ID_COMMAND_LONG, mavlink.MAVLINK_MSG_ID_COMMAND_ACK
 AUTOPILOT_VERSION = mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION
 
@@ -59,13 +61,16 @@ class ReferenceMemory:
 
 
 class ReferenceFirmware:
-    def __init__(self, memory: ReferenceMemory, uid: int, *, uart: bool) -> None:
+    def __init__(self, memory: ReferenceMemory, uid: int, baud: int | None) -> None:
         self.fds: list[int] = []
-        self._memory, self.device = memory, Device(memory.storage, uid, uart=uart)
+        self._memory, self.device = memory, Device(memory.storage, uid, uart=bool(baud))
+        uart_bytes_s = baud and (memory.storage.parameters["MAV_0_RATE"] or baud / 20)
+        self._outputs = OutputStream(uart_bytes_s or USB_BYTES_S)
         self._transmit_s = 0.0
 
     def exchange(self, data: bytes, uptime_s: float) -> bytes:
-        reply = self.device.receive(data, uptime_s) if data else b""
+        self._outputs.overhear(data)
+        reply = self._outputs.carry(self.device.receive(data, uptime_s) if data else b"", uptime_s)
         if uptime_s >= self._transmit_s:
             self._transmit_s = uptime_s + TRANSMIT_PERIOD_S
             reply += self.device.transmit(uptime_s)

@@ -20,7 +20,7 @@ class SimulatedBoard(SteppedLine):
 
     def __init__(self, habits: Habits, seed: int = 0) -> None:
         self.memory = ReferenceMemory(None, sd_card=True)
-        self.hardware = Hardware(partial(ReferenceFirmware, self.memory, 1, uart=bool(habits.baud)), habits, seed)
+        self.hardware = Hardware(partial(ReferenceFirmware, self.memory, 1, habits.baud), habits, seed)
         self.place = ADAPTER if habits.baud else "auto"
         self.hardware.exchange(b"", 0.0)
         self._opened = self._scanned = self._plugged()
@@ -40,8 +40,7 @@ class SimulatedBoard(SteppedLine):
 
     def sleep(self, duration_s: float) -> None:
         for _ in range(max(1, round(duration_s / (5 * STEP_S)))):
-            self._steps += 4
-            self.exchange(None)
+            self.exchange(None, 5 * STEP_S)
 
     def _plugged(self) -> tuple[str, str, int, int] | None:
         """The device, its product and its ids. Its name changes at every boot."""

@@ -16,6 +16,7 @@ from reports.record import Message
 
 POLL_S = 0.02
 SILENCE_S = 3.0
+HEARTBEAT_TIMEOUT_S = 10.0
 STATUSTEXT, COMMAND_ACK = mavlink.MAVLINK_MSG_ID_STATUSTEXT, mavlink.MAVLINK_MSG_ID_COMMAND_ACK
 MAX_MESSAGES = 2000
 
@@ -26,6 +27,7 @@ class Client:
         self.address = (0, 0)  # the autopilot's system and component, once it has been heard
         self.heartbeat: Any = None
         self.latest: dict[int, wire.Packet] = {}
+        self.overheard: set[tuple[tuple[int, int], int]] = set()  # other senders, and the ids of their messages
         self.messages: list[Message] = []
         self.on_poll: Callable[[], None] = lambda: None
         self._listeners: dict[int, list[list[wire.Packet]]] = defaultdict(list)
@@ -52,6 +54,12 @@ class Client:
     def listen_for_heartbeat(self, timeout_s: float) -> bool:
         return self.until(lambda: self.heartbeat is not None, timeout_s)
 
+    def refresh_heartbeat(self) -> None:
+        """The last one may have waited in a buffer since before a reboot."""
+        with self.listen(HEARTBEAT) as fresh:
+            if not self.until(lambda: fresh, HEARTBEAT_TIMEOUT_S):
+                raise LinkLost(f"the controller has sent no heartbeat for {HEARTBEAT_TIMEOUT_S:g} s")
+
     def greet(self, timeout_s: float) -> bool:
         """Send heartbeats and nothing else until an autopilot answers, as a board's USB port demands."""
         # PX4 sends its reasons, as STATUSTEXT, only to a ground station.
@@ -70,6 +78,8 @@ class Client:
                 self._hear_heartbeat(frame)
                 address = self.address
             if wire.source(frame) != address:
+                if self.heartbeat is not None:
+                    self.overheard.add((wire.source(frame), message_id))
                 continue
             latest[message_id] = packet
             for listener in listeners[message_id]:

@@ -5,6 +5,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from hil.errors import BenchError
 from hil.mavlink.client import Client
 from plant_server.link import wire
+from plant_server.link.server import ACTUATORS, HIL_SENSOR
 
 POSITION = mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED
 POSITION_TARGET = mavlink.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED
@@ -14,6 +15,7 @@ DEBUG_VECT = mavlink.MAVLINK_MSG_ID_DEBUG_VECT
 
 RECORDED = (POSITION, POSITION_TARGET, ATTITUDE, ATTITUDE_TARGET, DEBUG_VECT)
 RATE_HZ = 50
+OUTPUT_RATE_HZ = 1 / 0.003  # the most that a board's MAVLink task sends; unasked, it sends 200 a second
 # Over its byte budget PX4 slows all streams together, the actuators' included. These are the heavy ones.
 SILENCED = (
     "ACTUATOR_CONTROL_TARGET ALTITUDE ATTITUDE ESTIMATOR_STATUS GLOBAL_POSITION_INT HIGHRES_IMU "
@@ -37,19 +39,26 @@ def set_streams(client: Client, *, watched: bool) -> None:
             )
 
 
+def ask_for_outputs(client: Client) -> None:
+    """After each reboot of a board. The answer does not matter, since a flight's timing check counts what comes."""
+    client.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, ACTUATORS, round(1e6 / OUTPUT_RATE_HZ))
+
+
 def stop_streams(client: Client) -> None:
     """Leave the line to a log's download."""
     for message_id in RECORDED:
         client.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, -1)
 
 
-def bytes_per_second(sensor_rate_hz: float, mocap_rate_hz: float) -> tuple[float, float]:
-    """The most that a flight sends to a board, and takes from it."""
-
-    def size(message_id: int) -> int:
-        return wire.PAYLOAD_SIZE[message_id] + 12
-
+def to_board_bytes_s(sensor_rate_hz: float, mocap_rate_hz: float) -> float:
     pose_bytes = 48  # its unknown covariance is all but one trailing zeros
-    to_board = size(mavlink.MAVLINK_MSG_ID_HIL_SENSOR) * sensor_rate_hz + pose_bytes * mocap_rate_hz
-    to_board += size(mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED) * 20
-    return to_board, size(mavlink.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS) * 200 + sum(map(size, RECORDED)) * RATE_HZ
+    setpoints = _size(mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED) * 20
+    return _size(HIL_SENSOR) * sensor_rate_hz + pose_bytes * mocap_rate_hz + setpoints
+
+
+def from_board_bytes_s(output_rate_hz: float = OUTPUT_RATE_HZ) -> float:
+    return _size(ACTUATORS) * output_rate_hz + sum(map(_size, RECORDED)) * RATE_HZ
+
+
+def _size(message_id: int) -> int:
+    return wire.PAYLOAD_SIZE[message_id] + 12

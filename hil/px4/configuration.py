@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from hil.bench.description import Bench
 from hil.errors import BenchError, InputError
+from hil.mavlink import parameters
+from hil.mavlink.client import Client
 from hil.mavlink.parameters import Parameters, Value, differing, from_wire, to_wire
 from hil.px4 import estimator, vehicle
 from hil.px4.versions import Release
@@ -32,7 +34,7 @@ FOR_EVERY_TARGET: Parameters = {
     "MOT_ORDERING": 0,  # v1.13 would permute the simulated outputs too
 }
 FOR_A_BOARD: Parameters = {"SYS_HITL": 1, "UAVCAN_ENABLE": 0, **{f"HIL_ACT_FUNC{n}": 100 + n for n in (1, 2, 3, 4)}}
-FOR_A_UART: Parameters = {f"MAV_{n}_RATE": 0 for n in (0, 1, 2)}  # 0 is half the line; PX4 ignores HIL under 5000 B/s
+DATA_RATES = ("MAV_0_RATE", "MAV_1_RATE", "MAV_2_RATE")  # of the UARTs, in B/s. Under 5000, PX4 ignores HIL messages
 FOR_A_COMPUTER: Parameters = {"COM_CPU_MAX": -1.0, "COM_RAM_MAX": -1.0}  # its load says nothing about a board's
 # Arming checks for what a bench lacks: real sensors, ESCs, a mission, a parachute and other computers.
 UNMET_CHECKS: Parameters = dict.fromkeys(
@@ -44,7 +46,8 @@ UNMET_CHECKS: Parameters = dict.fromkeys(
 ARMING_CHECK = re.compile(r"COM_ARM_|SYS_HAS_NUM_|COM_(PARACHUTE|OBS_AVOID|POWER_COUNT)$")  # no flight depends on these
 SHORTEST_OFFBOARD_LOSS_S = 0.1  # two of the bench's setpoints
 GYRO_RATES_HZ = (50, 10_000)  # PX4 replaces an IMU_GYRO_RATEMAX outside these
-BENCH_VALUES: Parameters = FOR_EVERY_TARGET | FOR_A_BOARD | FOR_A_UART  # no owner is likely to have chosen these since
+# What the first release set. No owner is likely to have chosen these since.
+BENCH_VALUES: Parameters = FOR_EVERY_TARGET | FOR_A_BOARD | dict.fromkeys(DATA_RATES, 0)
 
 NOT_TUNING = {
     "another board's calibration": r"CAL_|TC_|RC\d+_|RC_CHAN_CNT|BAT\d?_|SENS_(BOARD|DPRES)|EKF2_MAG_DECL$",
@@ -84,6 +87,7 @@ class Wishes:
         """All that must be asked for by name, since PX4 lists only the parameters that are in use."""
         tuning = [name for name in self.from_file if not _not_tuning(name)]
         airframe = ["SYS_AUTOSTART", "MAV_TYPE", "GPS_1_CONFIG", "MPC_THR_HOVER", "THR_MDL_FAC", *vehicle.GEOMETRY]
+        airframe += ["MPC_USE_HTE", "HTE_THR_RANGE"]
         ours = [*self._needed, *UNMET_CHECKS, *sorted(estimator.SET_UP), *self._switches]
         return list(dict.fromkeys([*ours, *airframe, *tuning, *self.from_options]))
 
@@ -94,6 +98,10 @@ class Wishes:
     @property
     def _switches(self) -> tuple[str, ...]:
         return tuple(name.upper() for name in self.bench.observer.switches)
+
+    def read_owner(self, client: Client) -> Parameters:
+        owner = parameters.read_all(client)
+        return owner | parameters.read(client, [name for name in self.names if name not in owner])
 
     def resolve(self, owner: Parameters) -> Configuration:
         """Raises InputError for a setting that cannot fly, and BenchError for another vehicle's."""
@@ -117,6 +125,7 @@ class Wishes:
         flown = owner | tuning | bench_values
         warnings = [f"--params left out {len(names)} ({reason}): {some(names)}." for reason, names in left_out.items()]
         warnings += self._check_vehicle(owner, flown) + estimator.check_delay(flown, self.release, latency_s)
+        estimator.check_start(flown, self.release)
         _check_offboard(flown)
         replaced = {name: owner[name] for name in differing(bench_values, owner)}
         replaced |= {name: intended[name] for name in differing(bench_values, intended)}
@@ -125,7 +134,7 @@ class Wishes:
                 name=name,
                 owner=finite(replaced[name]),
                 bench=value,
-                estimator=name in estimator.SET_UP or name.startswith("EKF2_"),
+                estimator=name in estimator.SET_UP or name.startswith(("EKF2_", "SENS_BOARD_")),
             )
             for name, value in bench_values.items()
             if name in replaced
@@ -179,7 +188,7 @@ class Wishes:
         problems = [problem for problem in found if problem]
         if problems and self.bench.flight.check_vehicle:
             raise BenchError(f"{problems[0]} To fly all the same, set flight.check_vehicle = false in the bench file.")
-        return problems
+        return problems + vehicle.remarks(flown, self.from_file, self.bench.vehicle)
 
 
 def _replaced(name: str, value: float) -> str | None:

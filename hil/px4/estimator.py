@@ -1,11 +1,12 @@
-"""Whether EKF2 is set up for motion capture, the bench's set-up for when it is not, and delays that kill it."""
+"""Whether EKF2 is set up for motion capture, the bench's set-up for when it is not, and set-ups that cannot work."""
 
 from hil.errors import InputError
 from hil.mavlink.parameters import Parameters
 from hil.px4.versions import RELEASES, Release
 
 DELAY, SPARE_DELAY = "EKF2_EV_DELAY", "EKF2_AVEL_DELAY"  # the second is of a sensor that nobody has
-WITHOUT_GPS_OR_COMPASS: Parameters = {"SYS_HAS_GPS": 0, "SYS_HAS_MAG": 0, "EKF2_MAG_TYPE": 5}
+NO_COMPASS = 5
+WITHOUT_GPS_OR_COMPASS: Parameters = {"SYS_HAS_GPS": 0, "SYS_HAS_MAG": 0, "EKF2_MAG_TYPE": NO_COMPASS}
 SET_UP = {*(n for r in RELEASES.values() for n in r.motion_capture), *WITHOUT_GPS_OR_COMPASS, DELAY, SPARE_DELAY}
 SHORTEST_HORIZON_MS = 10.0
 DELAY_TOLERANCE_MS = 10.0
@@ -40,6 +41,21 @@ def check_delay(values: Parameters, release: Release, latency_s: float) -> list[
         f"{DELAY} is {delay_ms:g} ms, and the plant's poses come {latency_s * 1000:g} ms late. Both it and the bench "
         "file's mocap.latency_s should be your system's latency."
     ]
+
+
+def check_start(values: Parameters, release: Release) -> None:
+    """Raises InputError for a set-up with which EKF2 never gives a position, and says nothing."""
+    v1_13 = release.needs_two_samples  # its filter waits for a first sample of these sensors, fused or not
+    if values.get("SYS_MC_EST_GROUP", 2) != 2 or values.get("EKF2_EN") == 0:
+        name, value = ("EKF2_EN", 1) if values.get("EKF2_EN") == 0 else ("SYS_MC_EST_GROUP", 2)
+        raise InputError(f"{name} is {values[name]}, so EKF2 does not run, and the bench needs it. Set it to {value}.")
+    if v1_13 and values.get("SYS_HAS_MAG") == 0 and values.get("EKF2_MAG_TYPE", NO_COMPASS) <= 2:
+        raise InputError(
+            f"EKF2_MAG_TYPE is {values['EKF2_MAG_TYPE']} and SYS_HAS_MAG is 0, so EKF2 would wait for a compass for "
+            f"ever. Set EKF2_MAG_TYPE to {NO_COMPASS}."
+        )
+    if v1_13 and values.get("SYS_HAS_BARO") == 0:
+        raise InputError("SYS_HAS_BARO is 0, so this release's EKF2 would wait for a barometer for ever. Set it to 1.")
 
 
 def _fatal_step_ms(values: Parameters, release: Release) -> float | None:

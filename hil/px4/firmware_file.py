@@ -13,6 +13,7 @@ from hil.errors import BenchError, InputError
 from hil.px4.identity import USB_BOARDS, Identity
 
 MAX_FILE_BYTES, MAX_IMAGE_BYTES = 32 << 20, 16 << 20
+COMMIT = re.compile(r"(?:.*-g)?([0-9a-f]{7,64})(?:-dirty)?")  # a hash, or what `git describe` says
 USB_IDS = {  # by the bootloader's board id
     9: (0x26AC, 0x0011),
     11: (0x26AC, 0x0012),
@@ -47,7 +48,7 @@ class Build(BaseModel):
     def confirm(self, identity: Identity) -> None:
         """Raises BenchError if the controller runs something else, as far as MAVLink can tell."""
         usb_id = USB_IDS.get(self.board_id)
-        if not self.git_hash.startswith(identity.git_hash):
+        if not (self.git_hash and identity.git_hash.startswith(self.git_hash[:10])):
             differs = f"it runs commit {identity.git_hash}, and the file is of {self.git_hash[:10] or 'no commit'}"
         elif self.version not in (None, identity.version):
             differs = f"it runs PX4 {identity.version_text}, and the file is of another release"
@@ -59,28 +60,27 @@ class Build(BaseModel):
 
 
 def read_firmware_file(path: Path) -> tuple[Build, bytes]:
-    """The build, and its flash image. Raises InputError."""
+    """The build, and its flash image. Like PX4's uploader, it needs only that and a board_id. Raises InputError."""
     try:
         if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
             raise ValueError(f"that is a plain file of at most {MAX_FILE_BYTES >> 20} MB, and none is there")
         fields = json.loads(path.read_bytes())  # given bytes, json finds a byte-order mark and UTF-16 by itself
-        if fields["magic"] != "PX4FWv1":
-            raise ValueError("its magic is not PX4FWv1")
+        if str(fields.get("magic")).startswith("APJ"):
+            raise ValueError("it is ArduPilot's")
         unpacker = zlib.decompressobj()
         image = unpacker.decompress(base64.b64decode(fields["image"]), MAX_IMAGE_BYTES + 1)
         if len(image) > MAX_IMAGE_BYTES:
             raise ValueError(f"its image is over {MAX_IMAGE_BYTES >> 20} MB")
-        if not image or not unpacker.eof or len(image) != fields.get("image_size", len(image)):
+        if not image or not unpacker.eof:
             raise ValueError("its image is empty or cut short")
-        git_hash = fields.get("git_hash", "").strip().lower()
-        if not re.fullmatch("([0-9a-f]{10,64})?", git_hash):
-            raise ValueError("its git_hash is no hash")
-        tag = re.match(r"v?(\d{1,3})\.(\d{1,3})\.(\d{1,3})", fields.get("git_identity", ""))
+        identity = _text(fields.get("git_identity"))
+        commit = COMMIT.fullmatch(_text(fields.get("git_hash"))) or COMMIT.fullmatch(identity)
+        tag = re.match(r"v?(\d{1,3})\.(\d{1,3})\.(\d{1,3})", identity)
         build = Build(
             path=str(path.absolute()),
             board_id=int(fields["board_id"]),
             summary=re.sub(r"[^\w .+-]", "", str(fields.get("summary", ""))[:40]),
-            git_hash=git_hash,
+            git_hash=commit[1] if commit else "",
             version=(int(tag[1]), int(tag[2]), int(tag[3])) if tag else None,
             sha256=hashlib.sha256(image).hexdigest(),
         )
@@ -92,3 +92,8 @@ def read_firmware_file(path: Path) -> tuple[Build, bytes]:
             f"{path} is no PX4 firmware file: {cause}. Give one such as build/cuav_nora_default/cuav_nora_default.px4."
         ) from error
     return build, image
+
+
+def _text(field: object) -> str:
+    """Under Python 3, older releases packed the words b'...' around what git said."""
+    return re.sub(r"^b'(.*)'$", r"\1", field.strip()[:200]).lower() if isinstance(field, str) else ""

@@ -14,6 +14,8 @@ START_SCRIPT = Path(__file__).with_name("start.sh")
 # The subshell waits for our end of a pipe to close, which even SIGKILL causes, and then ends PX4's process group.
 LEASH = 'exec 3<&0; (read -r _ <&3; rm -f "$0" "$1"; kill -s KILL 0) & shift; exec "$@" </dev/null 3<&-'
 PX4_TEMPORARY_FILES = ("/tmp/px4_lock-{}", "/tmp/px4-sock-{}")  # fixed in PX4's source
+# What a program brings on itself. Any other signal came from outside: a user, a limit or a lack of memory.
+FAULTS = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE, signal.SIGBUS, signal.SIGILL, signal.SIGTRAP)
 _starts = itertools.count()
 
 
@@ -78,6 +80,13 @@ class Px4Process:
         if code < 0:
             return f"the PX4 process was ended by signal {-code} ({signal.strsignal(-code)})"
         return f"the PX4 process exited with code {code}, after printing {self.last_words()!r}"
+
+    def crash(self, wait_s: float = 0.0) -> str | None:
+        """A sentence, if PX4 has ended by a fault of its own."""
+        if self.death(wait_s) and (number := -self._process.returncode) in FAULTS:
+            name = f"{signal.Signals(number).name} ({signal.strsignal(number)})"
+            return f"The firmware crashed with {name}. The console's last words were {self.last_words()!r}."
+        return None
 
     def last_words(self) -> str:
         lines = self._console.read_text(errors="replace").strip().splitlines()

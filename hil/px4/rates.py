@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from plant_server.config import STEP_S, Sensors
+from plant_server.truth import Truth
 
 RATE_LIMIT = "IMU_GYRO_RATEMAX"
-LINE_RATE_HZ = 1 / STEP_S  # what a serial line carries
+LINE_RATE_HZ = 1 / STEP_S  # the slowest, which any usable line carries
+FALL_BACKS_HZ = (1000, 800, 500, 400, LINE_RATE_HZ)
 FASTEST_HZ, IN_PLACE_OF_ZERO_HZ = 2000, 400  # as PX4 corrects the parameter
 
 
@@ -16,7 +20,20 @@ def flight_rate_hz(parameters: Mapping[str, int | float | None]) -> float | None
     return min(max(limit_hz if limit_hz > 0 else IN_PLACE_OF_ZERO_HZ, LINE_RATE_HZ), FASTEST_HZ)
 
 
-def flown_rate_hz(sensors: Sensors, target_kind: str, parameters: Mapping[str, int | float | None]) -> float:
+def rates_to_try_hz(sensors: Sensors, parameters: Mapping[str, int | float | None]) -> list[float]:
+    """The best first. A rate that the bench file states has no substitute."""
     if sensors.imu_rate_hz != "auto":
-        return sensors.imu_rate_hz
-    return (flight_rate_hz(parameters) if target_kind == "sitl" else None) or LINE_RATE_HZ
+        return [sensors.imu_rate_hz]
+    best_hz = flight_rate_hz(parameters) or LINE_RATE_HZ
+    return [best_hz, *(rate_hz for rate_hz in FALL_BACKS_HZ if rate_hz < best_hz)]
+
+
+def held_rate_hz(rate_hz: float, truth: Truth, window_s: tuple[float, float]) -> float:
+    """The rate that was set, unless the host missed samples for most of the flight: then the rate of its usual gap."""
+    gaps_s = truth.sensor_gap_s[(truth.time_s > window_s[0]) & (truth.time_s <= window_s[1]) & (truth.link_fault == 0)]
+    usual_s = float(np.median(gaps_s)) if gaps_s.size else 0.0
+    return round(1 / usual_s) if usual_s > 1.5 / rate_hz else rate_hz
+
+
+def flown_rate_hz(sensors: Sensors, target_kind: str, parameters: Mapping[str, int | float | None]) -> float:
+    return rates_to_try_hz(sensors, parameters)[-1 if target_kind == "serial" else 0]

@@ -58,7 +58,7 @@ class ImageLine(SteppedLine):
             raise BenchError("The emulated board has stopped.")
         machine, self.sound = self.machine, False
         typed, self._typed = self._typed + typed, b""
-        reply = machine.run(STEP_S, data or b"", typed)
+        reply = machine.run(self.step_s, data or b"", typed)
         if machine.fault:
             number, address = machine.fault
             for _ in range(round(CRASH_DUMP_S / STEP_S)):

@@ -4,6 +4,7 @@ from hil.errors import BenchError
 from hil.mavlink.client import Client
 from hil.mavlink.parameters import Parameters
 from hil.px4.configuration import FOR_A_BOARD
+from hil.px4.rates import rates_to_try_hz
 from hil.reference.device import Device
 from hil.reference.services import Storage
 from hil.targets.address import Address
@@ -41,6 +42,7 @@ class ReferenceTarget(Target):
 
     def connect(self, setup: Setup) -> Client:
         self._storage, self._setup = Storage(), setup
+        self.imu_rate_hz = rates_to_try_hz(setup.config.sensors, {})[0]
         return self._boot()
 
     def reboot(self, client: Client) -> Client:

@@ -1,5 +1,6 @@
 """A board on a line: found, held, taken into HITL, and given back as it was."""
 
+import math
 import select
 import sys
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from pathlib import Path
 from pymavlink.dialects.v20 import common as mavlink
 
 from hil.bench.description import Bench
-from hil.board import ports
+from hil.board import company, pace, ports, traces
 from hil.board.backup import Backup, pending_uids
 from hil.board.custody import counting_a_flight, disarm, restore
 from hil.board.line import Line, SerialLine
@@ -18,17 +19,18 @@ from hil.errors import BenchError, InputError
 from hil.host.stops import uninterrupted
 from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
-from hil.px4.configuration import FOR_A_BOARD, FOR_A_UART
+from hil.px4.configuration import DATA_RATES, FOR_A_BOARD
 from hil.px4.identity import Identity, identify
+from hil.px4.rates import LINE_RATE_HZ, RATE_LIMIT, rates_to_try_hz
 from hil.px4.versions import release_of
-from hil.targets.address import Address
+from hil.targets.address import DEFAULT_BAUD, Address
 from hil.targets.target import LOG_CLOSING_S, Target
 from plant_server.link.orders import Hush, Setup
 from plant_server.link.plant import LinkLost
-from plant_server.world.world import STEP_S
 
 REBOOT_TRIES = 3
 SLOW_LOG_S = 20.0
+UART_SHARE = 0.87  # how much of a UART's bytes a flight may take, each way
 BACKUP_WAITS = "A backup is waiting, and its board must not fly until `hil restore` has succeeded."
 NO_SIMULATED_OUTPUTS = "This firmware has no simulated outputs. Build it with pwm_out_sim: see docs/refusals.md."
 
@@ -46,16 +48,18 @@ class SerialTarget(Target):
         self.realtime, self.emulator = self.line.realtime, self.line.emulator
         self.port: ports.Port | None = None
         self._bench, self._confirm_props_off = bench, confirm_props_off
-        self._held = ExitStack()
+        self._sensors, self._held = bench.sensors, ExitStack()
         self._backup: Backup | None = None
         self._expected = False  # whether a board is known to belong on this line, and is worth the whole wait
         self._reset_by_s, self._looked_for_backup = 0.0, False
         self._take_offs = 0
+        self._held_rate_hz: float | None = None  # once it is measured
         self._written: parameters.Parameters = {}  # since the last reboot that was read back
         self._logs_now: list[logs.Entry] | BenchError | None = None  # None once a flight may have added one
 
     def connect(self, setup: Setup) -> Client:
-        self._setup = setup
+        self._setup, self._sensors = setup, setup.config.sensors
+        self._feed_at(LINE_RATE_HZ)  # until a flight needs more
         if self.port is None and self.line.backups is None and pending_uids():
             self._expected, self._reset_by_s = True, self.line.now_s() + RESET_S  # a killed run may have asked for one
         return self._wait()
@@ -80,7 +84,8 @@ class SerialTarget(Target):
         raise BenchError("The controller was told to reboot, and kept running. Power it off and on.")
 
     def needed_parameters(self) -> parameters.Parameters:
-        return FOR_A_BOARD | (FOR_A_UART if self.port and self.port.uart else {})
+        uart = self.port and self.port.uart
+        return FOR_A_BOARD | (dict.fromkeys(DATA_RATES, int(round(self.capacity_bytes_s, -3))) if uart else {})
 
     def as_its_owner_left_it(self, client: Client, identity: Identity) -> Client:
         self._hold(identity.uid, f"The board on {self.address.place}")
@@ -109,8 +114,8 @@ class SerialTarget(Target):
             raise InputError(
                 f"{warning}, then confirm it at the prompt or with --props-off. The board was not changed."
             )
-        if owner.get("SYS_HITL"):
-            self.notes.append("The board came in HITL mode, and was left so. Set SYS_HITL to 0 before a real flight.")
+        if left := traces.bench_traces(owner, identity):
+            self.notes.append(f"It was given back as it came. {left}")
         with uninterrupted():
             self._backup = Backup.create(identity, owner, str(self.address), self.line.backups)
         return client
@@ -128,14 +133,24 @@ class SerialTarget(Target):
         if unsettled:  # the last flight's log must close, and what it changed be saved, before the reboot
             client.pause(max(LOG_CLOSING_S, parameters.AUTOSAVE_S))
         self._backup = counting_a_flight(self._backup, client).save()
-        if "SDLOG_MODE" in values and parameters.read(client, ["SDLOG_MODE"]) != {"SDLOG_MODE": values["SDLOG_MODE"]}:
-            client = super().restart_with(client, values)  # a log may be growing now, and would pass for the flight's
+        rates_hz = [hz for hz in rates_to_try_hz(self._sensors, self._backup.parameters | values) if self.carries(hz)]
+        to_measure = self.realtime and not self._held_rate_hz and rates_hz[0] > LINE_RATE_HZ
+        # With another SDLOG_MODE a log may be growing now, and would pass for the flight's.
+        if to_measure or (first and self._backup.parameters.get("SDLOG_MODE") != values.get("SDLOG_MODE")):
+            client = super().restart_with(client, values)
+        if to_measure:
+            self._held_rate_hz = self._measure(rates_hz)
+            self._feed_at(LINE_RATE_HZ)
+            client = self._wait()
         if self._logs_now is None:  # before the reboot, since PX4 takes no sensor data while it scans its card
             super().mark_logs(client)
             self._logs_now = self._logs_before
+        self._feed_at(self._held_rate_hz or rates_hz[0])
         client = super().restart_with(client, values)
         backup, self._written = self._backup.noting(self._written), {}  # they are read back, so earlier ones are gone
         self._backup = (backup.with_hitl(self.listed) if first else backup).save()
+        streams.ask_for_outputs(client)
+        company.refuse_other_senders(client)
         return client
 
     def mark_logs(self, client: Client) -> None:
@@ -157,26 +172,69 @@ class SerialTarget(Target):
         self.spare_logs = self.spare_logs and client.time_s - closed_s < SLOW_LOG_S
 
     def explain(self, error: LinkLost) -> str:
-        return f"{super().explain(error)} Check the cable and the board's power."
+        suspects = ports.suspects(self.port.path) if self.port and self.realtime else ""
+        return f"{super().explain(error)}{suspects} Check the cable and the board's power."
+
+    @property
+    def capacity_bytes_s(self) -> float:
+        return UART_SHARE * self.address.baud / 10 if self.port and self.port.uart else math.inf
 
     def bandwidth_problem(self) -> str | None:
-        to_board, from_board = streams.bytes_per_second(1 / STEP_S, self._bench.mocap.rate_hz)
-        needed = 10 * max(to_board, 2 * from_board)  # ten bits a byte, and PX4 fills only half of the line
-        if self.port and self.port.uart and self.address.baud < needed:
-            return f"{self.address.baud} baud is too slow: a flight needs {needed:.0f}. Use USB, or 921600 baud."
-        return None
+        rate_hz = rates_to_try_hz(self._sensors, {})[-1]
+        needed = max(streams.to_board_bytes_s(rate_hz, self._bench.mocap.rate_hz), streams.from_board_bytes_s())
+        if needed <= self.capacity_bytes_s:
+            return None
+        remedy = "921600 baud" if rate_hz <= 800 and self.address.baud < DEFAULT_BAUD else "a lower sensors.imu_rate_hz"
+        return (
+            f"{self.address.baud} baud is too slow: a flight at {rate_hz:g} Hz needs {10 * needed / UART_SHARE:.0f}. "
+            f"Use USB, or {remedy}."
+        )
 
     def close(self) -> list[str]:
         with uninterrupted(), self._held, closing(self.line):
             try:
                 if backup := self._backup:
                     self._backup = None
+                    self._feed_at(LINE_RATE_HZ)
                     self.notes += self._restore(backup, None)[1]
                 elif not self._looked_for_backup and self.line.backups is None and pending_uids():
                     self.notes.append(BACKUP_WAITS)
             finally:
                 self._hang_up()
         return self.notes
+
+    def carries(self, rate_hz: float) -> bool:
+        return streams.to_board_bytes_s(rate_hz, self._bench.mocap.rate_hz) <= self.capacity_bytes_s
+
+    def _measure(self, rates_hz: list[float]) -> float:
+        """The highest of these rates that the host and the link hold. The board is in HITL, and is rebooted after."""
+        failures = []
+        for rate_hz in rates_hz:
+            self._feed_at(rate_hz)
+            try:
+                why = None if rate_hz == LINE_RATE_HZ else pace.shortfall(self._streaming(), rate_hz)
+            except (BenchError, LinkLost):
+                why = "the controller stopped answering"
+            if not why:
+                break
+            failures.append(f"at {rate_hz:g} Hz {why}")
+        else:
+            raise BenchError(
+                f"The bench file's sensors.imu_rate_hz cannot be held: {failures[0]}. Leave that key out, and the "
+                "highest rate that holds will fly."
+            )
+        if failures:
+            self.notes.append(
+                f"The sensors were fed at {rate_hz:g} Hz, below the rate that the vehicle flies at ({RATE_LIMIT}): "
+                f"{'; '.join(failures)}. See docs/board.md."
+            )
+        return rate_hz
+
+    def _streaming(self) -> Client:
+        client = self._wait()
+        streams.ask_for_outputs(client)
+        streams.set_streams(client, watched=False)
+        return client
 
     def _restore(self, backup: Backup, found: Client | None) -> tuple[Client, list[str]]:
         """Nothing interrupts it, and whatever goes wrong in it ends in the same warning.

@@ -4,16 +4,15 @@ import shutil
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 
-from hil.errors import BenchError
+from hil.errors import BenchError, ControllerDied
 from hil.host.cores import one_core
 from hil.host.scratch import scratch_folder
 from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.process import Px4Process, check_build
-from hil.px4.rates import RATE_LIMIT, flown_rate_hz
+from hil.px4.rates import RATE_LIMIT, rates_to_try_hz
 from hil.targets.address import Address
 from hil.targets.log_thinning import thin_log
 from hil.targets.target import LOG_CLOSING_S, Target
@@ -21,9 +20,29 @@ from plant_server.clocks.lockstep import LockstepPlant
 from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost
 from plant_server.link.px4_posix import Px4LockstepLink
+from plant_server.link.wire import Packet
 
 START_TIMEOUT_S = 30.0
 DEFAULT_LOG_PROFILE = 1
+
+
+class WatchedPlant(LockstepPlant):
+    """Raises ControllerDied, once, where the link was lost because PX4 crashed."""
+
+    def __init__(self, setup: Setup, link: Px4LockstepLink, process: Px4Process) -> None:
+        super().__init__(setup, link)
+        self._process, self.crashed = process, False
+
+    def wait(self, duration_s: float) -> list[Packet]:
+        if self.crashed:
+            raise BenchError("PX4 has crashed")
+        try:
+            return super().wait(duration_s)
+        except LinkLost as error:
+            if crash := self._process.crash(wait_s=1.0):
+                self.crashed = True
+                raise ControllerDied(crash) from error
+            raise
 
 
 class SitlTarget(Target):
@@ -47,10 +66,7 @@ class SitlTarget(Target):
         return self._boot()
 
     def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
-        config = self._setup.config
-        rate_hz = flown_rate_hz(config.sensors, "sitl", parameters.read(client, [RATE_LIMIT]) | values)
-        sensors = config.sensors.model_copy(update={"imu_rate_hz": rate_hz})
-        self._setup = replace(self._setup, config=config.model_copy(update={"sensors": sensors}))
+        self._feed_at(rates_to_try_hz(self._setup.config.sensors, parameters.read(client, [RATE_LIMIT]) | values)[0])
         return super().restart_with(client, values)
 
     def disconnect(self) -> None:
@@ -66,11 +82,14 @@ class SitlTarget(Target):
         (self._storage / "log").mkdir()
 
     def fetch_log(self, client: Client, path: Path, progress: Callable[[float], None]) -> None:
-        client.pause(LOG_CLOSING_S)
+        """After a crash, the log is kept as far as PX4 had written it."""
+        running = not (self._process and self._process.death())
+        if running:
+            client.pause(LOG_CLOSING_S)
         found = list((self._storage / "log").glob("*/*.ulg"))
         if len(found) != 1:
             raise BenchError(f"PX4 wrote {len(found)} logs")
-        if parameters.read(client, ["SDLOG_PROFILE"]) == {"SDLOG_PROFILE": DEFAULT_LOG_PROFILE}:
+        if running and parameters.read(client, ["SDLOG_PROFILE"]) == {"SDLOG_PROFILE": DEFAULT_LOG_PROFILE}:
             thin_log(found[0], path)
         else:
             shutil.move(found[0], path)
@@ -87,7 +106,7 @@ class SitlTarget(Target):
                 raise BenchError(
                     f"PX4 did not reach the plant within {START_TIMEOUT_S:g} s. It printed {process.last_words()!r}."
                 )
-        client = self._attach(LockstepPlant(self._setup, link))
+        client = self._attach(WatchedPlant(self._setup, link, process))
         # The start script runs on the wall clock while simulated time races, so this deadline is on the wall too.
         while not (client.greet(0.2) and process.booted()):
             if time.monotonic() > deadline_s:

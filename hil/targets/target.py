@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from hil.errors import BenchError
@@ -9,6 +10,7 @@ from hil.mavlink import logs, parameters
 from hil.mavlink.client import Client
 from hil.measuring.health import Health
 from hil.px4.identity import Emulator, Identity
+from hil.px4.rates import LINE_RATE_HZ
 from hil.targets.address import Address
 from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost, Plant
@@ -25,10 +27,13 @@ class Target(ABC):
     emulated_board: str | None = None
     spare_logs = True  # whether a log is worth its download when no measurement needs it
 
+    _setup: Setup  # for the next plant
+
     def __init__(self, address: Address) -> None:
         self.address = address
         self.client: Client | None = None
         self.listed: parameters.Parameters = {}  # all that were in use after the first restart
+        self.imu_rate_hz = LINE_RATE_HZ  # of the present flight
         self.notes: list[str] = []  # what the user should know
         self.on_poll: Callable[[], None] = lambda: None
         self._logs_before: list[logs.Entry] | BenchError = []
@@ -98,6 +103,12 @@ class Target(ABC):
     def health(self) -> Health | None:
         """After a flight, if there is a way to look inside the controller."""
         return None
+
+    def _feed_at(self, rate_hz: float) -> None:
+        """From the next plant on."""
+        config, self.imu_rate_hz = self._setup.config, rate_hz
+        sensors = config.sensors.model_copy(update={"imu_rate_hz": rate_hz})
+        self._setup = replace(self._setup, config=config.model_copy(update={"sensors": sensors}))
 
     def _attach(self, plant: Plant) -> Client:
         self.client = Client(plant)

@@ -12,14 +12,18 @@ from typing import Literal
 
 from pymavlink.dialects.v20 import common as mavlink
 
+import plant_server
 from hil.bench.description import Bench
+from hil.board import company, traces
 from hil.board.backup import Backup
 from hil.errors import BenchError, ControllerDied, InputError
 from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
-from hil.px4 import estimator, vehicle
+from hil.px4 import estimator, unmodelled, vehicle
+from hil.px4.configuration import Wishes
 from hil.px4.gains import check_observer_gains
 from hil.px4.identity import Identity, identify
+from hil.px4.rates import LINE_RATE_HZ, rates_to_try_hz
 from hil.px4.versions import release_of
 from hil.renode.program import find_renode
 from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
@@ -45,6 +49,7 @@ class Finding:
 
 def examine(address: Address, bench: Bench) -> Iterator[Finding]:
     with closing(make_target(address, bench)) as target:
+        yield _plant()
         topic = "port" if target.realtime else "start"
         if target.realtime:
             yield _timer_jitter(bench)
@@ -70,20 +75,55 @@ def examine(address: Address, bench: Bench) -> Iterator[Finding]:
             if identity.hardware and not release.outputs_locked_in_hitl:
                 yield Finding("motors", "warn", "This release may drive real motors in HITL. Unpower the ESCs.")
             topic = "parameters"
-            values = parameters.read_all(client)
-            values |= parameters.read(
-                client, [name for name in ("HIL_ACT_FUNC1", *vehicle.GEOMETRY) if name not in values]
-            )
-            yield from _firmware(identity, values, bench)
+            # Its own line says whether this is the plant's vehicle.
+            lenient = bench.changed({"flight.check_vehicle": False})
+            wishes = Wishes(lenient, release, target.needed_parameters(), {}, {})
+            values = wishes.read_owner(client)
+            yield from _firmware(identity, values, bench, wishes)
+            if isinstance(target, SerialTarget) and target.realtime:
+                yield _rate(target, values, bench)
+                yield _other_senders(client, values)
             if target.realtime:
                 topic = "SD card"
                 yield _sd_card(client)
                 topic = "restore"
-                yield _pending_restore(client, identity, address)
+                yield _pending_restore(values, identity, address)
         except LinkLost as error:
             yield Finding(topic, "fail", target.explain(error))
         except (BenchError, ControllerDied) as error:
             yield Finding(topic, "fail", str(error))
+
+
+def _plant() -> Finding:
+    if plant_server.COMPILED:
+        return Finding("plant", "ok", "The compiled plant is in use.")
+    remedy = "Install a C compiler and then the harness again; do that after any edit of the plant, too."
+    return Finding("plant", "warn", f"The plant runs as plain Python, with the same results but slower. {remedy}")
+
+
+def _rate(target: SerialTarget, values: parameters.Parameters, bench: Bench) -> Finding:
+    best_hz, *_ = rates_hz = rates_to_try_hz(bench.sensors, values)
+    rate_hz = next(filter(target.carries, rates_hz), rates_hz[-1])
+    if rate_hz < best_hz:
+        text = f"It flies at {best_hz:g} Hz, and this line carries only {rate_hz:g} Hz. Use USB, or a higher baud rate."
+        return Finding("rate loop", "warn", text)
+    trial = " A run first measures whether this computer and the link hold that." * (best_hz > LINE_RATE_HZ)
+    return Finding("rate loop", "ok", f"It is to be fed at {best_hz:g} Hz.{trial}")
+
+
+def _other_senders(client: Client, values: parameters.Parameters) -> Finding:
+    try:
+        company.refuse_other_senders(client)
+    except BenchError as error:
+        return Finding("other links", "fail", str(error))
+    if links := company.companion_links(values):
+        return Finding(
+            "other links",
+            "warn",
+            f"A port is set up for a companion computer ({', '.join(links)}). PX4 takes poses and setpoints from "
+            "every link, so unless that port is the bench's, unplug it for the run.",
+        )
+    return Finding("other links", "ok", "No port is set up for a companion computer, and none was heard.")
 
 
 def _timer_jitter(bench: Bench, duration_s: float = 2.0) -> Finding:
@@ -111,10 +151,10 @@ def _timer_jitter(bench: Bench, duration_s: float = 2.0) -> Finding:
 
 def _line(target: SerialTarget, bench: Bench) -> Iterator[Finding]:
     assert target.port
-    to_board, from_board = streams.bytes_per_second(1 / STEP_S, bench.mocap.rate_hz)
+    to_board, from_board = streams.to_board_bytes_s(LINE_RATE_HZ, bench.mocap.rate_hz), streams.from_board_bytes_s()
     line = f"{target.address.baud} baud" if target.port.uart else "This port has no baud limit, and"
     problem = target.bandwidth_problem()
-    budget = f"{line} carries a flight's {to_board / 1e3:.0f} kB/s out and {from_board / 1e3:.0f} kB/s back."
+    budget = f"{line} carries a 250 Hz flight's {to_board / 1e3:.0f} kB/s out and {from_board / 1e3:.0f} kB/s back."
     yield Finding("byte budget", "fail" if problem else "ok", problem or budget)
     timer = USB_SERIAL_SYSFS / Path(os.path.realpath(target.port.path)).name / "latency_timer"
     if not timer.exists():
@@ -144,7 +184,7 @@ def _round_trip(client: Client) -> Finding:
     return Finding("round trip", "ok", text)
 
 
-def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench) -> Iterator[Finding]:
+def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench, wishes: Wishes) -> Iterator[Finding]:
     if "HIL_ACT_FUNC1" in values or not identity.hardware:
         yield Finding("HITL support", "ok", "The firmware has simulated outputs.")
     else:
@@ -157,7 +197,9 @@ def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench) -
         yield Finding("airframe", "ok", f"SYS_AUTOSTART {values.get('SYS_AUTOSTART')} is a quadrotor X.")
     if problem := vehicle.wrong_hover_thrust(values, bench.vehicle):
         yield Finding("vehicle", "fail" if bench.flight.check_vehicle else "warn", problem)
-    yield _estimator(identity, values, bench)
+    for remark in vehicle.remarks(values, {}, bench.vehicle):
+        yield Finding("vehicle", "warn", remark)
+    yield from _estimator(values, wishes)
     own = {name: value for name, value in values.items() if "FTSESO" in name or name in bench.observer.switches}
     warnings = [warning for check in check_observer_gains(values).values() for warning in check.warnings]
     warnings += [
@@ -180,18 +222,24 @@ def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench) -
         )
 
 
-def _estimator(identity: Identity, values: parameters.Parameters, bench: Bench) -> Finding:
-    release, latency_s = release_of(identity.version), bench.mocap.latency_s
-    if not estimator.on_motion_capture(values, release):
-        set_up = {n: v for n, v in estimator.bench_set_up(values, release, latency_s).items() if n in values}
-        missing = ", ".join(f"{name} to {value:g}" for name, value in set_up.items() if value != values[name])
-        text = f"It is not set up for motion capture, so no run will clear this build. Set {missing}."
-        return Finding("estimator", "warn", text)
+def _estimator(values: parameters.Parameters, wishes: Wishes) -> Iterator[Finding]:
+    """By the same rules as a run."""
     try:
-        warnings = estimator.check_delay(values, release, latency_s)
+        configuration = wishes.resolve(values)
     except InputError as error:
-        return Finding("estimator", "fail", str(error))
-    return Finding("estimator", "warn" if warnings else "ok", " ".join(warnings) or "It flies on motion capture.")
+        yield Finding("estimator" if "EKF2" in str(error) else "settings", "fail", str(error))
+        return
+    ours = [override for override in configuration.overrides if override.estimator]
+    if missing := ", ".join(f"{o.name} to {o.bench:g}" for o in ours if o.name in estimator.SET_UP):
+        text = f"It is not set up for motion capture, so no run will clear this build. Set {missing}."
+        yield Finding("estimator", "warn", text)
+    else:
+        warnings = estimator.check_delay(values, wishes.release, wishes.bench.mocap.latency_s)
+        yield Finding("estimator", "warn" if warnings else "ok", " ".join(warnings) or "It flies on motion capture.")
+    if others := ", ".join(f"{o.name} {o.owner} to {o.bench}" for o in ours if o.name not in estimator.SET_UP):
+        yield Finding("overridden", "ok", f"For a run, the bench changes {others}.")
+    for gap in unmodelled.gaps(values | configuration.values, configuration.overrides):
+        yield Finding("not flown", "warn" if gap.remedy else "ok", gap.bar if gap.remedy else gap.text)
 
 
 def _sd_card(client: Client) -> Finding:
@@ -202,7 +250,7 @@ def _sd_card(client: Client) -> Finding:
     )
 
 
-def _pending_restore(client: Client, identity: Identity, address: Address) -> Finding:
+def _pending_restore(values: parameters.Parameters, identity: Identity, address: Address) -> Finding:
     if backup := Backup.pending(identity):
         return Finding(
             "restore",
@@ -210,8 +258,6 @@ def _pending_restore(client: Client, identity: Identity, address: Address) -> Fi
             f"A run of {backup.taken} left the board changed, so it must not fly. "
             f"Run `hil restore --target {address}`.",
         )
-    if client.in_hitl:
-        return Finding(
-            "restore", "warn", "No backup waits, but the board is in HITL mode. Set SYS_HITL to 0 before a real flight."
-        )
+    if left := traces.bench_traces(values, identity):
+        return Finding("restore", "warn", left)
     return Finding("restore", "ok", "None is pending.")

@@ -1,4 +1,4 @@
-"""The real-time clock: a process that streams sensors over a serial port at 250 Hz, whatever the harness is doing."""
+"""The real-time clock: a process that streams sensors over a serial port, whatever the harness is doing."""
 
 import gc
 import pickle
@@ -24,6 +24,7 @@ from plant_server.world.world import STEP_S
 
 REPORT_PERIOD_S = 0.01
 DISARM_TIMEOUT_S = 1.5
+CATCH_UP_S = 0.001  # the most that a sample may come early after a late one
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Report:
 class Loop:
     def __init__(self, setup: Setup, port: SerialPort, harness: Mailbox) -> None:
         self._server, self._port, self._harness = Server(setup, wait_for_hitl=True), port, harness
+        self._sample_s = setup.config.sensors.step_s
         self._relay: Relay | None = None
         self._splitter = wire.Splitter()
         self._lateness_s: list[float] = []
@@ -81,7 +83,8 @@ class Loop:
         if data and not port.write(data):
             server.note_unsent()
         # A board stamps a sample when it arrives. So a late write moves the schedule, and none is ever made up.
-        self._due_s = max(self._due_s + STEP_S, time.monotonic() + 0.75 * STEP_S)
+        step_s = self._sample_s if server.streaming else STEP_S
+        self._due_s = max(self._due_s + step_s, time.monotonic() + max(step_s - CATCH_UP_S, step_s / 2))
         if now_s >= self._report_s:
             self._report_s = now_s + REPORT_PERIOD_S
             self._report()

@@ -1,8 +1,10 @@
 """Byte pipes to a flight controller. None of them blocks without a deadline."""
 
+import fcntl
 import os
 import pty
 import select
+import termios
 import tty
 from contextlib import suppress
 
@@ -47,13 +49,14 @@ class Pty:
 
 
 class SerialPort:
-    """A serial port, opened and set up by pyserial and locked against other users of it."""
+    """A serial port, opened and set up by pyserial, whose lock is only advisory. TIOCEXCL keeps out all but root."""
 
     def __init__(self, path: str, baud: int) -> None:
         self._port = serial.Serial(path, baud, timeout=0, exclusive=True)
         with suppress(ValueError, OSError, NotImplementedError, AttributeError):
             self._port.set_low_latency_mode(True)  # an FTDI adapter otherwise holds bytes for 16 ms
         self.fd = self._port.fileno()
+        fcntl.ioctl(self.fd, termios.TIOCEXCL)
         self._backlog = b""
 
     def read(self) -> bytes:
@@ -77,6 +80,7 @@ class SerialPort:
 
     def close(self) -> None:
         with suppress(Exception):  # closing waits for unsent bytes, and a port that went away raises termios.error
+            fcntl.ioctl(self.fd, termios.TIOCNXCL)  # on a pseudo-terminal it would outlast us
             if self._backlog:
                 self._port.reset_output_buffer()
         self._port.close()

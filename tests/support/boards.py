@@ -95,8 +95,7 @@ class Parked:
     def wait(self, duration_s):
         server = self._server
         server.world.time_s += 0.04
-        self._board._steps += 9
-        server.receive(self._splitter.feed(self._board.exchange(server.outgoing())))
+        server.receive(self._splitter.feed(self._board.exchange(server.outgoing(), 0.04)))
         self.status, packets, server.packets = server.status(), server.packets, []
         return packets
 

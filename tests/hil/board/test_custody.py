@@ -320,3 +320,17 @@ def test_a_board_that_a_flight_leaves_armed_and_terminated_starts_afresh_and_is_
             prepared.target.disconnect()
     assert (board.device.pilot.armed, hasattr(board.device, "terminated")) == (False, False)
     assert board.storage.parameters == DEFAULTS
+
+
+def test_a_restore_that_lacks_the_backup_says_that_the_board_looks_changed(board, tmp_path, monkeypatch):
+    assert board.restore() == (False, [])
+    board.parked = False
+    left_in_hitl(board)
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setenv("XDG_STATE_HOME", str(tmp_path / "another-user"))
+        for hitl in (1, 0):  # taking it out of HITL by hand leaves the rest
+            board.owner_sets(SYS_HITL=hitl)
+            with pytest.raises(BenchError, match=r"looks set up.*COM_RC_IN_MODE = 4.*must not fly.*0001\.json"):
+                board.restore()
+    assert board.restore()[0]
+    assert board.storage.parameters == DEFAULTS

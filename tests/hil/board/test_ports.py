@@ -1,13 +1,20 @@
+import fcntl
+import subprocess
+from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from boards import SETUP
 
 from hil.bench.description import Bench
 from hil.board import ports
+from hil.board.line import SerialLine
 from hil.errors import BenchError, InputError
 from hil.targets.address import Address, parse_address
 from hil.targets.serial import SerialTarget
 from hil.tools import doctor
+from plant_server.link.transports import Pty, SerialPort
 
 
 def usb(device, product="PX4 CUAV Nora", ids=(0x3163, 0x4C), location="1-1"):
@@ -84,3 +91,34 @@ def test_a_device_that_vanishes_during_a_scan_is_an_absent_port(monkeypatch):
     monkeypatch.setattr(ports.list_ports, "comports", lambda: int(None, 16))
     with pytest.raises(FileNotFoundError):
         ports.locate(ports.Port("/dev/ttyACM0", "1-1"))
+
+
+def test_a_program_that_has_the_port_is_named_and_its_board_is_not():
+    with closing(Pty()) as board:
+        assert ports.other_users(board.path) == ""
+        with Path(board.path).open("rb") as port, subprocess.Popen(["sleep", "60"], stdin=port) as other:
+            try:
+                with pytest.raises(ports.InUse) as refusal:
+                    SerialLine(board.path, 921600).open(ports.Port(board.path), SETUP)
+                assert f"sleep (process {other.pid}). Close it." in ports.explain(board.path, refusal.value)
+                assert f"process {other.pid}" in ports.suspects(board.path)
+            finally:
+                other.kill()
+
+
+def test_modem_manager_is_suspected_even_where_its_files_cannot_be_seen(tmp_path, monkeypatch):
+    monkeypatch.setattr(ports, "PROCESSES", tmp_path)
+    assert ports.suspects("/dev/ttyACM0") == ""
+    (tmp_path / "7").mkdir()
+    (tmp_path / "7/comm").write_text("ModemManager\n")
+    assert "ID_MM_DEVICE_IGNORE" in ports.suspects("/dev/ttyACM0")
+
+
+def test_the_kernel_keeps_later_openers_out_for_as_long_as_we_have_the_port():
+    def exclusive():
+        return fcntl.ioctl(watcher, 0x80045440, bytes(4)) != bytes(4)  # TIOCGEXCL
+
+    with closing(Pty()) as board, Path(board.path).open("rb") as watcher:
+        with closing(SerialPort(board.path, 921600)):
+            assert exclusive()
+        assert not exclusive()

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 from boards import BRIEF, HOP, SETUP, Board, run_on
+from pymavlink.dialects.v20 import common as mavlink
 
+from hil.board import company
 from hil.board.backup import pending_uids
 from hil.errors import BenchError, ControllerDied
 from hil.flight.cards import Card
@@ -16,6 +18,7 @@ from hil.reference import device as reference
 from hil.reference.defaults import DEFAULTS
 from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
+from plant_server.link import wire
 
 each_line = pytest.mark.parametrize("baud", [None, 921600], ids=["usb", "uart"])
 
@@ -157,3 +160,26 @@ def test_a_watched_firmware_that_faults_during_its_restore_fails_the_flight(tmp_
     run = run_on(board, tmp_path)
     assert run.verdict == "FAIL"
     assert run.flights[0].reasons[0] == "The firmware had a hard fault. That was after the flight, during the restore."
+
+
+def test_a_heartbeat_from_before_the_reboot_does_not_say_whether_the_board_is_in_hitl():
+    board = Board(baud=921600, start_up_s=0)
+    board.parked, step = True, board.step
+    in_hitl = mavlink.MAVLink_heartbeat_message(
+        2, mavlink.MAV_AUTOPILOT_PX4, mavlink.MAV_MODE_FLAG_HIL_ENABLED, 0, 3, 3
+    )
+    stale = [wire.Sender(1, 1).frame(*wire.encode(in_hitl))]
+    board.sleep(0.1)
+    board.step = lambda data: (stale.pop() if stale else b"") + step(data)
+    with closing(board.target()) as target:
+        assert (target.connect(SETUP).in_hitl, stale) == (False, [])
+
+
+def test_another_computers_poses_stop_the_run_where_the_board_forwards_them():
+    board, companion = Board(), wire.Sender(1, 197)
+    pose, step = wire.encode(mavlink.MAVLink_vision_position_estimate_message(1, 0, 0, 0, 0, 0, 0)), board.step
+    board.parked, board.step = True, lambda data: step(data) + companion.frame(*pose)
+    with closing(board.target()) as target, pytest.raises(BenchError, match=r"component 197.*VISION_POSITION"):
+        company.refuse_other_senders(target.connect(SETUP))
+    ports = {"MAV_0_CONFIG": 101, "MAV_0_MODE": 0, "MAV_1_CONFIG": 102, "MAV_1_MODE": 2, "MAV_2_MODE": 2}
+    assert company.companion_links(ports | {"UXRCE_DDS_CFG": 103}) == ["MAV_1_CONFIG", "UXRCE_DDS_CFG"]

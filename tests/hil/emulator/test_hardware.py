@@ -10,6 +10,9 @@ from boards import SETUP, Board
 from hil.mavlink import logs, parameters
 from hil.reference.defaults import DEFAULTS
 from hil.tools import doctor
+from plant_server import COMPILED
+
+PLANT = "ok" if COMPILED else "warn"
 
 
 @pytest.fixture
@@ -77,7 +80,11 @@ def test_a_float_near_its_default_is_not_saved_and_counts_as_the_same():
 @pytest.mark.parametrize(
     ("values", "findings"),
     [
-        ({}, {"estimator": ("warn", "Set EKF2_AID_MASK to 24")}),
+        (
+            {},
+            {"estimator": ("warn", "24, EKF2_HGT_MODE to 3, SYS_HAS_GPS to 0, SYS_HAS_MAG to 0, EKF2_EV_DELAY to 25")},
+        ),
+        ({"SENS_BOARD_ROT": 4}, {"overridden": ("ok", "SENS_BOARD_ROT 4 to 0"), "plant": (PLANT, "plant")}),
         ({"EKF2_AID_MASK": 24, "EKF2_HGT_MODE": 3}, {"estimator": ("warn", "mocap.latency_s")}),
         ({"MPC_THR_HOVER": 0.2}, {"vehicle": ("fail", "hil fit")}),
         ({"SYS_AUTOSTART": 0}, {"airframe": ("fail", "No airframe is chosen"), "observer": None}),

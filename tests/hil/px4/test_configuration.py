@@ -120,3 +120,20 @@ def test_an_arming_check_that_is_set_aside_is_no_tuning():
     configuration = resolve({"SYS_HAS_NUM_DIST": 1}, options={"SYS_HAS_NUM_DIST": 0, "COM_ARM_SDCARD": 0}, release=15)
     assert configuration.tuning == []
     assert overridden(configuration).items() >= {"SYS_HAS_NUM_DIST": 1, "COM_ARM_SDCARD": 2}.items()
+
+
+@pytest.mark.parametrize(
+    ("owner", "words"),
+    [
+        ({"SYS_HAS_MAG": 0, "EKF2_MAG_TYPE": 0}, "Set EKF2_MAG_TYPE to 5"),
+        ({"SYS_HAS_BARO": 0}, "SYS_HAS_BARO is 0"),
+        ({"SYS_MC_EST_GROUP": 1}, "SYS_MC_EST_GROUP is 1"),
+    ],
+)
+def test_a_set_up_with_which_ekf2_never_starts_is_refused_by_name(owner, words):
+    with pytest.raises(InputError, match=words):
+        resolve(MOCAP | owner)
+
+
+def test_later_releases_start_without_the_compass_or_the_barometer():
+    assert not SET_UP & resolve({"EKF2_HGT_REF": 3, "SYS_HAS_MAG": 0, "SYS_HAS_BARO": 0}, release=15).values.keys()

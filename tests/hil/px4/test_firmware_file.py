@@ -30,9 +30,6 @@ def test_the_digest_is_the_images_however_it_was_packed(tmp_path, encoding):
         {"magic": "APJFWv1"},
         {"board_id": None},
         {"board_id": float("inf")},
-        {"image_size": 6},
-        {"git_hash": 7},
-        {"git_hash": "<b>"},
         {"image": b""},
         {"image": bytes(17 << 20)},
     ],
@@ -41,6 +38,29 @@ def test_the_digest_is_the_images_however_it_was_packed(tmp_path, encoding):
 def test_a_bad_file_is_refused(tmp_path, change):
     with pytest.raises(InputError, match="is no PX4 firmware file"):
         read_firmware_file(px4_file(tmp_path / "a.px4", **change))
+
+
+HASH = "88ce11e9ce" + "0" * 30
+
+
+@pytest.mark.parametrize(
+    ("fields", "commit", "version"),
+    [
+        ({"git_identity": "b'v1.9.2'", "git_hash": f"b'{HASH}'"}, HASH, (1, 9, 2)),
+        ({"git_identity": "b'v1.4.1-12-g88ce11e-dirty'", "git_hash": None}, HASH[:7], (1, 4, 1)),
+        ({"git_identity": "88ce11e\n", "git_hash": None}, HASH[:7], None),
+        ({"git_identity": None, "git_hash": "<b>", "magic": None, "image_size": 0}, "", None),
+        ({"git_identity": 7, "git_hash": 7}, "", None),
+    ],
+)
+def test_what_px4s_uploader_takes_is_read_however_it_names_its_commit(tmp_path, fields, commit, version):
+    build, image = read_firmware_file(px4_file(tmp_path / "old.px4", b"flash", **fields))
+    assert (image, build.git_hash, build.version) == (b"flash", commit, version)
+    board = replace(NORA, git_hash=HASH[:10], version=version)
+    if commit:
+        build.confirm(board)
+    with pytest.raises(BenchError, match="it runs commit"):
+        build.confirm(replace(board, git_hash="1" * 10) if commit else board)
 
 
 @pytest.mark.parametrize(
