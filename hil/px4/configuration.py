@@ -13,14 +13,14 @@ from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.mavlink.parameters import Parameters, Value, differing, from_wire, to_wire
 from hil.px4 import estimator, vehicle
+from hil.px4.rates import RATE_LIMIT
 from hil.px4.versions import Release
 from reports.record import Override
 
-# Set where the firmware has them. The simulated sensors are level and at the centre, and nobody holds a transmitter.
+# Set where the firmware has them. The simulated sensors are level, and nobody holds a transmitter.
 FOR_EVERY_TARGET: Parameters = {
     "SENS_BOARD_ROT": 0,
     **{f"SENS_BOARD_{axis}_OFF": 0.0 for axis in "XYZ"},
-    **{f"EKF2_{sensor}_POS_{axis}": 0.0 for sensor in ("EV", "IMU") for axis in "XYZ"},
     "SENS_IMU_AUTOCAL": 0,  # or PX4 saves offsets that it learnt from the simulated IMU
     "IMU_GYRO_CAL_EN": 0,
     "COM_RC_IN_MODE": 4,
@@ -35,7 +35,11 @@ FOR_EVERY_TARGET: Parameters = {
 }
 FOR_A_BOARD: Parameters = {"SYS_HITL": 1, "UAVCAN_ENABLE": 0, **{f"HIL_ACT_FUNC{n}": 100 + n for n in (1, 2, 3, 4)}}
 DATA_RATES = ("MAV_0_RATE", "MAV_1_RATE", "MAV_2_RATE")  # of the UARTs, in B/s. Under 5000, PX4 ignores HIL messages
-FOR_A_COMPUTER: Parameters = {"COM_CPU_MAX": -1.0, "COM_RAM_MAX": -1.0}  # its load says nothing about a board's
+FOR_A_COMPUTER: Parameters = {
+    "COM_CPU_MAX": -1.0,  # its load says nothing about a board's
+    "COM_RAM_MAX": -1.0,
+    "SENS_MAG_MODE": 1,  # or its start-up waits for a compass for each estimator
+}
 # Arming checks for what a bench lacks: real sensors, ESCs, a mission, a parachute and other computers.
 UNMET_CHECKS: Parameters = dict.fromkeys(
     [f"SYS_HAS_NUM_{sensor}" for sensor in ("DIST", "OF")]
@@ -48,6 +52,7 @@ SHORTEST_OFFBOARD_LOSS_S = 0.1  # two of the bench's setpoints
 GYRO_RATES_HZ = (50, 10_000)  # PX4 replaces an IMU_GYRO_RATEMAX outside these
 # What the first release set. No owner is likely to have chosen these since.
 BENCH_VALUES: Parameters = FOR_EVERY_TARGET | FOR_A_BOARD | dict.fromkeys(DATA_RATES, 0)
+BENCH_VALUES |= dict.fromkeys(estimator.LEVER_ARMS, 0.0)
 
 NOT_TUNING = {
     "another board's calibration": r"CAL_|TC_|RC\d+_|RC_CHAN_CNT|BAT\d?_|SENS_(BOARD|DPRES)|EKF2_MAG_DECL$",
@@ -87,8 +92,8 @@ class Wishes:
         """All that must be asked for by name, since PX4 lists only the parameters that are in use."""
         tuning = [name for name in self.from_file if not _not_tuning(name)]
         airframe = ["SYS_AUTOSTART", "MAV_TYPE", "GPS_1_CONFIG", "MPC_THR_HOVER", "THR_MDL_FAC", *vehicle.GEOMETRY]
-        airframe += ["MPC_USE_HTE", "HTE_THR_RANGE"]
-        ours = [*self._needed, *UNMET_CHECKS, *sorted(estimator.SET_UP), *self._switches]
+        airframe += ["MPC_USE_HTE", "HTE_THR_RANGE", RATE_LIMIT]
+        ours = [*self._needed, *UNMET_CHECKS, *sorted(estimator.SET_UP), *estimator.LEVER_ARMS, *self._switches]
         return list(dict.fromkeys([*ours, *airframe, *tuning, *self.from_options]))
 
     @property

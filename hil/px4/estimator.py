@@ -3,11 +3,14 @@
 from hil.errors import InputError
 from hil.mavlink.parameters import Parameters
 from hil.px4.versions import RELEASES, Release
+from plant_server.rotation import Vector, vector
 
 DELAY, SPARE_DELAY = "EKF2_EV_DELAY", "EKF2_AVEL_DELAY"  # the second is of a sensor that nobody has
 NO_COMPASS = 5
 WITHOUT_GPS_OR_COMPASS: Parameters = {"SYS_HAS_GPS": 0, "SYS_HAS_MAG": 0, "EKF2_MAG_TYPE": NO_COMPASS}
 SET_UP = {*(n for r in RELEASES.values() for n in r.motion_capture), *WITHOUT_GPS_OR_COMPASS, DELAY, SPARE_DELAY}
+LEVER_ARMS = [f"EKF2_{sensor}_POS_{axis}" for sensor in ("EV", "IMU") for axis in "XYZ"]
+LONGEST_ARM_M = 1.0
 SHORTEST_HORIZON_MS = 10.0
 DELAY_TOLERANCE_MS = 10.0
 
@@ -24,6 +27,12 @@ def bench_set_up(values: Parameters, release: Release, latency_s: float) -> Para
     if step_ms := _fatal_step_ms(values | set_up, release):
         set_up[SPARE_DELAY] = 2 * step_ms  # lengthens the buffers, and leaves the pose's delay as it is
     return set_up
+
+
+def lever_arms_frd_m(values: Parameters) -> tuple[Vector, Vector]:
+    """Where the point that motion capture tracks and the IMU are said to sit. The plant puts them there."""
+    arms_m = [float(values.get(name, 0)) for name in LEVER_ARMS]
+    return vector(arms_m[:3]), vector(arms_m[3:])
 
 
 def check_delay(values: Parameters, release: Release, latency_s: float) -> list[str]:
@@ -44,11 +53,14 @@ def check_delay(values: Parameters, release: Release, latency_s: float) -> list[
 
 
 def check_start(values: Parameters, release: Release) -> None:
-    """Raises InputError for a set-up with which EKF2 never gives a position, and says nothing."""
+    """Raises InputError for a set-up with which EKF2 would give no sound position, and no reason."""
     v1_13 = release.needs_two_samples  # its filter waits for a first sample of these sensors, fused or not
     if values.get("SYS_MC_EST_GROUP", 2) != 2 or values.get("EKF2_EN") == 0:
         name, value = ("EKF2_EN", 1) if values.get("EKF2_EN") == 0 else ("SYS_MC_EST_GROUP", 2)
         raise InputError(f"{name} is {values[name]}, so EKF2 does not run, and the bench needs it. Set it to {value}.")
+    for name in LEVER_ARMS:
+        if not abs(values.get(name, 0)) <= LONGEST_ARM_M:
+            raise InputError(f"{name} is {values[name]:g} m from the centre of mass. Give it in metres, up to 1.")
     if v1_13 and values.get("SYS_HAS_MAG") == 0 and values.get("EKF2_MAG_TYPE", NO_COMPASS) <= 2:
         raise InputError(
             f"EKF2_MAG_TYPE is {values['EKF2_MAG_TYPE']} and SYS_HAS_MAG is 0, so EKF2 would wait for a compass for "

@@ -35,7 +35,6 @@ class PreparedTarget:
         self.watch_port = watch_port
         self._build, self._own_estimator = build, own_estimator
         self._taken = False
-        self._owner: parameters.Parameters = {}
         self._before_flights: parameters.Parameters = {}  # of those that were ever changed in flight
 
     def start(self, *, seed: int, baseline: bool = False, on_poll: Callable[[], None] = lambda: None) -> Client:
@@ -51,7 +50,7 @@ class PreparedTarget:
         if not self._taken:
             client, self._taken = target.take(client, identity, self._survey), True
         client = target.restart_with(client, self._before_flights | self.configuration.for_flight(baseline=baseline))
-        self.parameters = self.parameters or self._owner | target.listed | self.configuration.values
+        self.parameters = self.parameters or target.owner | target.listed | self.configuration.values
         return client
 
     def set_in_flight(self, client: Client, values: Mapping[str, float]) -> None:
@@ -78,9 +77,9 @@ class PreparedTarget:
             self._build.confirm(self.identity)
             self.target.image_sha256 = self._build.sha256
         wishes = self._wishes()
-        self._owner = wishes.read_owner(client)
-        self.configuration = wishes.resolve(self._owner)
-        return self._owner
+        owner = wishes.read_owner(client)
+        self.configuration = wishes.resolve(owner)
+        return owner
 
     def _wishes(self) -> Wishes:
         assert self.identity

@@ -102,7 +102,7 @@ class SerialTarget(Target):
 
     def take(self, client: Client, identity: Identity, survey: Callable[[Client], parameters.Parameters]) -> Client:
         client = self.as_its_owner_left_it(client, identity)
-        owner = survey(client)
+        owner = self.owner = survey(client)
         if problem := self.bandwidth_problem():
             raise BenchError(problem)
         if identity.built_for_a_board and "HIL_ACT_FUNC1" not in owner:
@@ -133,10 +133,10 @@ class SerialTarget(Target):
         if unsettled:  # the last flight's log must close, and what it changed be saved, before the reboot
             client.pause(max(LOG_CLOSING_S, parameters.AUTOSAVE_S))
         self._backup = counting_a_flight(self._backup, client).save()
-        rates_hz = [hz for hz in rates_to_try_hz(self._sensors, self._backup.parameters | values) if self.carries(hz)]
+        rates_hz = [hz for hz in rates_to_try_hz(self._sensors, self.owner | values) if self.carries(hz)]
         to_measure = self.realtime and not self._held_rate_hz and rates_hz[0] > LINE_RATE_HZ
         # With another SDLOG_MODE a log may be growing now, and would pass for the flight's.
-        if to_measure or (first and self._backup.parameters.get("SDLOG_MODE") != values.get("SDLOG_MODE")):
+        if to_measure or (first and self.owner.get("SDLOG_MODE") != values.get("SDLOG_MODE")):
             client = super().restart_with(client, values)
         if to_measure:
             self._held_rate_hz = self._measure(rates_hz)

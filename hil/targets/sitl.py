@@ -12,7 +12,7 @@ from hil.host.scratch import scratch_folder
 from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.px4.process import Px4Process, check_build
-from hil.px4.rates import RATE_LIMIT, rates_to_try_hz
+from hil.px4.rates import rates_to_try_hz
 from hil.targets.address import Address
 from hil.targets.log_thinning import thin_log
 from hil.targets.target import LOG_CLOSING_S, Target
@@ -66,7 +66,7 @@ class SitlTarget(Target):
         return self._boot()
 
     def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
-        self._feed_at(rates_to_try_hz(self._setup.config.sensors, parameters.read(client, [RATE_LIMIT]) | values)[0])
+        self._feed_at(rates_to_try_hz(self._setup.config.sensors, self.owner | values)[0])
         return super().restart_with(client, values)
 
     def disconnect(self) -> None:

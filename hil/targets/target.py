@@ -9,6 +9,7 @@ from hil.errors import BenchError
 from hil.mavlink import logs, parameters
 from hil.mavlink.client import Client
 from hil.measuring.health import Health
+from hil.px4.estimator import lever_arms_frd_m
 from hil.px4.identity import Emulator, Identity
 from hil.px4.rates import LINE_RATE_HZ
 from hil.targets.address import Address
@@ -32,6 +33,7 @@ class Target(ABC):
     def __init__(self, address: Address) -> None:
         self.address = address
         self.client: Client | None = None
+        self.owner: parameters.Parameters = {}  # as they were when it was taken
         self.listed: parameters.Parameters = {}  # all that were in use after the first restart
         self.imu_rate_hz = LINE_RATE_HZ  # of the present flight
         self.notes: list[str] = []  # what the user should know
@@ -60,7 +62,7 @@ class Target(ABC):
 
     def take(self, client: Client, identity: Identity, survey: Callable[[Client], parameters.Parameters]) -> Client:
         """Called once, before the first change. `survey` reads the owner's parameters, and may refuse them."""
-        survey(client)
+        self.owner = survey(client)
         return client
 
     def write(self, client: Client, changes: parameters.Parameters, earlier: parameters.Parameters) -> None:
@@ -72,6 +74,8 @@ class Target(ABC):
         if changes := parameters.differing(values, earlier):
             self.write(client, changes, earlier)
             client.pause(parameters.AUTOSAVE_S)
+        marker_frd_m, imu_frd_m = lever_arms_frd_m(self.owner | values)
+        self._setup = replace(self._setup, marker_frd_m=marker_frd_m, imu_frd_m=imu_frd_m)
         client = self.reboot(client)
         parameters.confirm_kept(client, values)
         if self.address.kind != "sitl":  # PX4 shows HITL mode only on a board

@@ -1,6 +1,9 @@
 """What flies of an owner's parameters, and what is refused by its name."""
 
+from contextlib import closing
+
 import pytest
+from boards import BRIEF, Board
 
 from hil.bench.description import Bench
 from hil.errors import BenchError, InputError
@@ -8,6 +11,7 @@ from hil.px4.configuration import FOR_A_BOARD, FOR_A_COMPUTER, Wishes
 from hil.px4.estimator import SET_UP
 from hil.px4.versions import RELEASES
 from hil.reference.defaults import DEFAULTS
+from hil.targets.prepared import PreparedTarget
 
 V1_13 = DEFAULTS | {
     **{"EKF2_PREDICT_US": 10000, "EKF2_AVEL_DELAY": 5.0, "EKF2_GPS_DELAY": 110.0, "EKF2_MAG_TYPE": 0},
@@ -137,3 +141,18 @@ def test_a_set_up_with_which_ekf2_never_starts_is_refused_by_name(owner, words):
 
 def test_later_releases_start_without_the_compass_or_the_barometer():
     assert not SET_UP & resolve({"EKF2_HGT_REF": 3, "SYS_HAS_MAG": 0, "SYS_HAS_BARO": 0}, release=15).values.keys()
+
+
+def test_the_plant_mounts_its_sensors_where_the_owner_says_they_are():
+    arms = {"EKF2_EV_POS_Z": -0.08, "EKF2_IMU_POS_X": 0.03}
+    assert not arms.keys() & resolve(MOCAP | arms).values.keys()
+    with pytest.raises(InputError, match="EKF2_EV_POS_Z is -80 m"):
+        resolve(MOCAP | {"EKF2_EV_POS_Z": -80.0})
+    board, setups = Board(bootloader_s=0.1, start_up_s=0.1, log_scan_s=0.1), []
+    board.storage.parameters |= arms
+    board.power_cycle()
+    board.open = lambda port, setup: setups.append(setup) or Board.open(board, port, setup)
+    with closing(PreparedTarget(board.target(), BRIEF, from_options={"EKF2_EV_POS_Z": -0.1})) as prepared:
+        prepared.start(seed=1)
+        assert (setups[-1].marker_frd_m, setups[-1].imu_frd_m) == ((0, 0, -0.1), (0.03, 0, 0))
+        board.parked = True
