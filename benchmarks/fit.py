@@ -15,11 +15,15 @@ from pyulog import ULog
 from benchmarks.common import firmware, print_table
 from hil.bench.description import Bench
 from hil.bench.fitted import Interval, quantities
+from hil.fit.calm import calm_hover
+from hil.fit.flights import read_flights
 from hil.fit.plant import fit_plant
 from hil.flight.cards import Card
 from hil.flight.handle import Flight
 from hil.flight.runner import CardRunner
+from hil.host.scratch import scratch_folder
 from hil.mavlink.parameters import Parameters
+from hil.targets.address import parse_address
 from hil.targets.prepared import PreparedTarget
 from hil.targets.sitl import SitlTarget
 
@@ -194,3 +198,40 @@ def fit(logs: Path | None, seed: int, manoeuvres: tuple[str, ...]) -> None:
         ["Quantity", *(f"{manoeuvre}, {rate} rate" for manoeuvre, rate in found)],
         ([key, *(cell(column[key]) for column in found.values())] for key in names),
     )
+
+
+@click.command("calm")
+@click.argument("logs", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--build", type=click.Path(exists=True, path_type=Path), envvar="HIL_PX4_STOCK", required=True)
+@click.option("--mass", default=1.5, help="In kilograms. The errors hardly depend on it.")
+@click.option("--seed", default=1)
+def calm(logs: tuple[Path, ...], build: Path, mass: float, seed: int) -> None:
+    """Each log's calm hover, beside that of the plant fitted to it, flown with the log's own gains."""
+
+    def card(flight: Flight) -> None:
+        flight.take_off()
+        flight.wait(40)
+
+    rows = []
+    for path in logs:
+        fitted, target = fit_plant([path], mass), SitlTarget(parse_address(f"sitl:{build}"))
+        with (
+            scratch_folder() as folder,
+            closing(PreparedTarget(target, fitted.bench, fitted.tuning.values)) as prepared,
+        ):
+            flown = CardRunner(prepared, Card("calm", card, {}, seed), folder, lambda *_: None).fly()
+            if not flown.log or flown.ending != "landed":
+                raise click.ClickException(f"The plant of {path.name} did not land: {' '.join(flown.incidents)}")
+            both = [read_flights([one])[0] for one in (path, folder / flown.log)]
+        for axes, name in ((2, "roll, pitch"), (3, "all three")):
+            real, ours = (calm_hover(flights, axes) for flights in both)
+            if real and ours:
+                pairs = (
+                    (real.attitude_error_rad, ours.attitude_error_rad),
+                    (real.rate_error_rad_s, ours.rate_error_rad_s),
+                )
+                rows.append(
+                    [path.stem, name, f"{real.seconds:.0f}", *(f"{a:.2g}, {b:.2g} ({b / a:.2f})" for a, b in pairs)]
+                )
+    print("\nThe log's mean error, the fitted plant's, and their ratio.")
+    print_table(["Log", "Axes", "Calm seconds", "Attitude (rad)", "Rate (rad/s)"], rows)

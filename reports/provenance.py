@@ -18,7 +18,11 @@ def plant_sentences(bench: Mapping[str, object]) -> list[str]:
     summary = f"The plant has {len(values)} values fitted to {', '.join(logs)}, and {len(guesses)} that are guesses."
     if decisive := [name for name in DECISIVE if name in guesses]:
         summary += f" The verdict on the attitude loop rests on some of those: {_listed(decisive)}."
-    return [summary, f"Fitted: {_listed(values)}.", *[f"Guessed: {_listed(guesses)}."] * bool(guesses)]
+    derived = derived if isinstance(derived := fit.get("derived"), dict) else {}
+    rules = [f"{key} suits the log. {one.get('rule')}" for key, one in derived.items() if isinstance(one, dict)]
+    if rules:
+        summary += f" Set to suit the log: {', '.join(derived)}."
+    return [summary, f"Fitted: {_listed(values)}.", *[f"Guessed: {_listed(guesses)}."] * bool(guesses), *rules]
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ that has several numbers is named after a third dot.
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
-from pydantic import model_validator
+from pydantic import JsonValue, model_validator
 
 from plant_server.config import PlantConfig, Section, Vehicle
 from plant_server.rotation import GRAVITY_M_S2
@@ -17,6 +17,9 @@ Plant = TypeVar("Plant", bound=PlantConfig)
 
 AXES = ("roll", "pitch", "yaw")
 HOVER_COMMAND, MAX_THRUST = "vehicle.hover_command", "vehicle.max_thrust_n"
+CURVE, LAG, DRAG = "vehicle.thrust_curve", "vehicle.motor_lag_s", "vehicle.rotor_drag_per_s"
+ROUGHNESS, ROUGHNESS_TIME = "vehicle.thrust_fluctuation", "vehicle.thrust_fluctuation_time_s"
+LATENCY = "mocap.latency_s"
 AUTHORITIES = tuple(f"vehicle.authority_rad_s2.{axis}" for axis in AXES)
 OFF_CENTRE = ("vehicle.centre_of_mass_arms.forward", "vehicle.centre_of_mass_arms.right")
 VIBRATIONS = tuple(
@@ -39,10 +42,18 @@ class Interval(Section):
         return self
 
 
+class Derived(Section):
+    """A limit, or another setting of the trial, that follows from the logs."""
+
+    value: JsonValue
+    rule: str
+
+
 class Fit(Section):
     logs: tuple[str, ...] = ()
     values: dict[str, Interval] = {}
     guesses: dict[str, float] = {}
+    derived: dict[str, Derived] = {}  # by the bench file's key
 
     @model_validator(mode="after")
     def _known(self) -> Self:
@@ -59,9 +70,16 @@ class Fit(Section):
             return name in now and abs(now[name] - value) <= STILL_THE_SAME * abs(value) + 1e-6
 
         values = {name: interval for name, interval in self.values.items() if same(name, interval.value)}
-        return self.model_copy(
-            update={"values": values, "guesses": {n: v for n, v in self.guesses.items() if same(n, v)}}
-        )
+        guesses = {name: value for name, value in self.guesses.items() if same(name, value)}
+        derived = {key: one for key, one in self.derived.items() if setting(plant, key) == one.value is not None}
+        return self.model_copy(update={"values": values, "guesses": guesses, "derived": derived})
+
+
+def setting(plant: PlantConfig, key: str) -> JsonValue:
+    """The value of a key such as "flight.duties" as a file holds it, or None if there is no such key."""
+    section, _, name = key.partition(".")
+    table = plant.model_dump(mode="json", include={section}).get(section)
+    return table.get(name) if isinstance(table, dict) else None
 
 
 def authority_rad_s2(vehicle: Vehicle) -> list[float]:

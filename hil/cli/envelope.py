@@ -41,19 +41,19 @@ from hil.cli import options
 def command(
     bound: float | None, plants: int, latency_duty: int, jobs: int | None, out: Path | None, as_json: bool, **given: Any
 ) -> None:
-    """Find the highest duty and longest latency that still hold the hover."""
+    """Find the highest duty and longest latency at which the hover of `hil run` still passes."""
     from pydantic import ValidationError
 
     from hil.errors import InputError
     from hil.run.settings import make_settings
     from hil.tools.envelope import Question, bench_with, draw_plants, search
+    from hil.tools.own_files import check_replaceable
     from reports.envelope.page import envelope_page, envelope_sentences
     from reports.pages.page import write_page
     from reports.wording import printable
 
     settings = make_settings(**given)
-    bound = settings.bench.limits.at(latency_duty)["position_error_peak"] if bound is None else bound
-    if not 0 < bound <= 100:
+    if bound is not None and not 0 < bound <= 100:
         raise InputError(f"--bound must be above 0 and at most 100 m, not {bound}.")
     try:
         for plant in draw_plants(settings.bench, plants, settings.seed):
@@ -66,6 +66,8 @@ def command(
     if out is None and not as_json:
         out = Path("runs", "envelope")
     if out:
+        check_replaceable(out / "envelope.json", '"measured_duties"', "hil envelope")
+        check_replaceable(out / "envelope.html", "<title>Safe envelope<", "hil envelope")
         out.mkdir(parents=True, exist_ok=True)
     for envelope in search(Question(settings, bound, latency_duty), plants, jobs):
         click.echo(f"Searched {len(envelope.samples)} of {plants} plants.", err=True)

@@ -1,11 +1,15 @@
 """`hil fit`: a bench file from flight logs."""
 
+import os
+import shlex
 from pathlib import Path
 
 import click
 
 from hil.cli import options
 from hil.errors import InputError
+
+SIGN = "Written by `hil fit`"
 
 
 @click.command("fit")
@@ -19,7 +23,7 @@ from hil.errors import InputError
     "--out",
     type=options.PATH,
     metavar="FILE",
-    help="The bench file; a page goes beside it. [default: vehicle.toml, or none with --json]",
+    help="The bench file; a parameter file and a page go beside it. [default: vehicle.toml, or none with --json]",
 )
 @options.as_json
 def command(
@@ -31,6 +35,8 @@ def command(
     """
     from hil.bench.file import dump_bench, load_bench
     from hil.fit.plant import fit_plant
+    from hil.px4.qgc import qgc_file
+    from hil.tools.own_files import check_replaceable
     from reports.fit.page import fit_lines, fit_page
     from reports.pages.page import write_page
     from reports.wording import printable
@@ -41,17 +47,29 @@ def command(
         raise InputError(f"--arm must be from 0.02 to 2, in metres, not {arm:g}.")
     if out is None and not as_json:
         out = Path("vehicle.toml")
-    if out is not None and (out.suffix.lower() in (".ulg", ".html") or (out.exists() and not out.is_file())):
-        raise InputError(f"--out {out}: name the bench file to write, such as vehicle.toml.")
+    if out is not None:
+        if out.suffix.lower() in (".ulg", ".html", ".params") or (out.exists() and not out.is_file()):
+            raise InputError(f"--out {out}: name the bench file to write, such as vehicle.toml.")
+        for suffix, sign in ((out.suffix, "\n[fit.values]"), (".params", SIGN), (".html", "<title>Fitted plant<")):
+            check_replaceable(out.with_suffix(suffix), sign, "hil fit")
     fitted = fit_plant(list(logs), mass, arm, load_bench(bench))
     click.echo(fitted.report.model_dump_json(indent=1) if as_json else printable("\n".join(fit_lines(fitted.report))))
-    if out is not None:
-        text, page = dump_bench(fitted.bench), out.with_suffix(".html")
-        if out.exists() and out.read_bytes() != text.encode():
-            copies = (out.with_name(f"{out.name}.{count}.bak") for count in range(1, 10**6))
-            copy = next(path for path in copies if not path.exists())
-            copy.write_bytes(out.read_bytes())
-            click.echo(printable(f"\nThe earlier {out} is kept as {copy}."), err=as_json)
-        write_page(out, text)
-        write_page(page, fit_page(fitted.report))
-        click.echo(printable(f"\nPage: {page}\nFly it: hil run --bench {out} --params LOG.ulg"), err=as_json)
+    if out is None:
+        return
+    page, tuning, files = out.with_suffix(".html"), fitted.tuning, {"--bench": (out, dump_bench(fitted.bench))}
+    if tuning.values:
+        title = "\n# ".join([f"{SIGN} from {fitted.report.logs[-1]!r}", *tuning.notes])
+        files["--params"] = out.with_suffix(".params"), qgc_file(tuning.values, title).decode()
+    lines, words = [""], ["hil", "run"]
+    for option, (path, text) in files.items():
+        if path.exists() and path.read_bytes() != text.encode():  # it may have been edited since
+            copies = (path.with_name(f"{path.name}.{count}.bak") for count in range(1, 10**6))
+            copy = next(one for one in copies if not os.path.lexists(one))
+            copy.write_bytes(path.read_bytes())
+            lines.append(f"The earlier {path} is kept as {copy}.")
+        write_page(path, text)
+        words += [option, str(path)]
+    write_page(page, fit_page(fitted.report))
+    lines += [f"Page: {page}", f"Fly it: {shlex.join(words)}"]
+    lines.append("Add --target with your firmware or board. Without it, the built-in reference controller flies.")
+    click.echo(printable("\n".join(lines)), err=as_json)

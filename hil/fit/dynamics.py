@@ -131,6 +131,13 @@ def _asked_shares(recordings: list[Recording]) -> Array:
     return shares
 
 
+def rough_authorities(recordings: list[Recording]) -> list[float]:
+    """For roll, pitch and yaw. In a hover these may be far out."""
+    usable = [recording for recording in recordings if to_fit(recording).any()]
+    authorities: list[float] = np.exp(_start(usable, (0, 1))[Unknown.LOG_AUTHORITY :][:3]).tolist()
+    return authorities
+
+
 def _start(recordings: list[Recording], channels: tuple[int, ...]) -> Array:
     """By plain regression, which is biased but near."""
     motion = np.concatenate([in_band(one, measured(one))[to_fit(one)] for one in recordings])

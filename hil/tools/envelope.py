@@ -1,4 +1,4 @@
-"""How hard the fans may run, and how late motion capture may come, before the firmware loses the hover."""
+"""How hard the fans may run, and how late motion capture may come, before the hover of `hil run` fails."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -11,27 +11,27 @@ from hil.bench.description import Bench
 from hil.bench.fitted import AUTHORITIES, MAX_THRUST, quantities, with_quantities
 from hil.errors import BenchError
 from hil.flight.batch import fly_on, side_by_side
-from hil.flight.cards import Card
-from hil.flight.handle import Flight
+from hil.flight.cards import standard_hover
+from hil.judging.pairing import paired
 from hil.run.settings import Settings
 from hil.run.worker import describe
-from hil.signals.recovery import FEEDBACK_FROM_S
 from hil.targets.factory import make_target
 from hil.targets.prepared import PreparedTarget
-from plant_server.faults import MocapLatency
 from plant_server.uncertainty import PLAUSIBLE
 from reports.envelope.page import Envelope, Sample, Search, Trial
 from reports.record import Target, Verdict
 
 DUTIES = tuple(range(10, 101, 5))
 GUESSED_AUTHORITY = 1.5  # either way
-EXTRA_LATENCIES_S = tuple(round(0.02 * step, 2) for step in range(21))
+EXTRA_LATENCIES_S = tuple(round(0.02 * step, 2) for step in range(16))
+LONGEST_LATENCY_S = 0.3  # that a bench file may state
+SIZED = ("vehicle.body_drag_area_m2", "vehicle.flapping_n_m_s_m")
 
 
 @dataclass(frozen=True)
 class Question:
     settings: Settings
-    bound_m: float  # on the peak position error
+    bound_m: float | None  # on the peak position error, in place of the bench's limit
     latency_duty: float
 
 
@@ -40,8 +40,9 @@ def uncertain(bench: Bench) -> dict[str, tuple[float, float]]:
     ours, default, fit = quantities(bench), quantities(Bench()), bench.fit
     ranges = {}
     for name, (low, high) in PLAUSIBLE.items():
-        if name in fit.guesses:  # scaled to the vehicle's size, as the guess was
-            ranges[name] = (low * ours[name] / default[name], high * ours[name] / default[name])
+        if name in fit.guesses:
+            scale = ours[name] / default[name] if name in SIZED else 1.0  # to the vehicle's size, as the guess was
+            ranges[name] = (low * scale, high * scale)
         elif ours[name] == default[name] and not (fit.values and name.startswith("vehicle.")):
             ranges[name] = (low, high)
     for name in AUTHORITIES:
@@ -70,46 +71,60 @@ def bench_with(bench: Bench, plant: dict[str, float]) -> Bench:
     return drawn.model_copy(update={"flight": drawn.flight.model_copy(update={"check_vehicle": False})})
 
 
-def bisect(candidates: Sequence[float], attempt: Callable[[float], Trial]) -> Search:
-    """The last candidate that holds, supposing that none holds beyond one that does not."""
+def bisect(candidates: Sequence[float], attempt: Callable[[float], Trial], confirm: Callable[[float], Trial]) -> Search:
+    """The last candidate that holds. `attempt` finds it cheaply, supposing that none holds beyond one that does not.
+    From there the search steps down until `confirm` holds too."""
     held, lost, trials = -1, len(candidates), []
     while lost - held > 1:
         middle = (held + lost) // 2
         trials.append(attempt(candidates[middle]))
         held, lost = (middle, lost) if trials[-1].held else (held, middle)
-    return Search(highest=candidates[held] if held >= 0 else None, open_ended=lost == len(candidates), trials=trials)
+    while held >= 0:
+        trials.append(confirm(candidates[held]))
+        if trials[-1].held:
+            break
+        held -= 1
+    return Search(
+        highest=candidates[held] if held >= 0 else None, open_ended=held == len(candidates) - 1, trials=trials
+    )
 
 
 def search_plant(question: Question, prepared: PreparedTarget, plant: dict[str, float], seed: int) -> Sample:
-    bench = prepared.bench = bench_with(question.settings.bench, plant)
-    plan = bench.flight.quick()
+    """Each trial is the hover of `hil run`, under all of its limits. The estimator is told only the usual latency."""
+    usual = bench_with(question.settings.bench, plant)
+    usual = usual.changed({"limits.position_error_peak": question.bound_m}) if question.bound_m else usual
 
-    def attempt(value: float, duty: float, extra_s: float) -> Trial:
-        def fly(flight: Flight) -> None:
-            flight.take_off()
-            flight.inject(MocapLatency(extra_s))
-            with flight.measuring():
-                flight.wait(max(plan.calm_before_s / 2, FEEDBACK_FROM_S - plan.settle_s))
-                flight.fans(duty)
-                flight.wait(plan.wind_s)
-                flight.fans(0)
-                flight.wait(plan.calm_after_s)
+    def fly(value: float, duty: float, latency_s: float, *, whole: bool) -> Trial:
+        bench = usual if whole else usual.model_copy(update={"flight": usual.flight.quick()})
+        bench = prepared.bench = bench.changed({"mocap.latency_s": latency_s})
+        flights = []
+        for baseline in (False, True) if whole and question.settings.baseline else (False,):
+            flights.append(fly_on(prepared, standard_hover(bench, duty, seed, baseline=baseline)))
+            if flights[-1].ending == "bench":
+                raise BenchError(" ".join(flights[-1].reasons))
+        flights = paired(flights, bench)
+        peak = flights[0].measurements.get("position_error_peak")
+        return Trial(
+            value=value,
+            held=all(flight.verdict is Verdict.PASS for flight in flights),
+            peak_m=peak.value if peak and flights[0].ending == "landed" else None,
+            incidents=flights[0].incidents,
+            reasons=[reason for flight in flights for reason in flight.reasons],
+        )
 
-        flown = fly_on(prepared, Card("envelope", fly, {"position_error_peak": question.bound_m}, seed))
-        if flown.verdict is Verdict.INVALID:
-            raise BenchError(" ".join(flown.reasons))
-        peak = flown.measurements.get("position_error_peak")
-        peak_m = peak.value if peak and flown.ending == "landed" else None
-        return Trial(value=value, held=flown.verdict is Verdict.PASS, peak_m=peak_m, incidents=flown.incidents)
+    def search_over(candidates: Sequence[float], trial: Callable[..., Trial]) -> Search:
+        return bisect(candidates, partial(trial, whole=False), partial(trial, whole=True))
 
-    usual_s = bench.mocap.latency_s
+    usual_s = usual.mocap.latency_s
+    latencies_s = [
+        round(usual_s + extra_s, 4) for extra_s in EXTRA_LATENCIES_S if usual_s + extra_s <= LONGEST_LATENCY_S
+    ]
     return Sample(
         seed=seed,
         plant=plant,
-        duty=bisect(DUTIES, lambda duty: attempt(duty, duty, 0.0)),
-        latency_s=bisect(
-            [round(usual_s + extra_s, 4) for extra_s in EXTRA_LATENCIES_S],
-            lambda total_s: attempt(total_s, question.latency_duty, max(total_s - usual_s, 0.0)),
+        duty=search_over(DUTIES, lambda duty, whole: fly(duty, duty, usual_s, whole=whole)),
+        latency_s=search_over(
+            latencies_s, lambda late_s, whole: fly(late_s, question.latency_duty, late_s, whole=whole)
         ),
     )
 
@@ -135,7 +150,7 @@ def search(question: Question, count: int, jobs: int | None) -> Iterator[Envelop
             yield Envelope.over(
                 samples,
                 target=target,
-                bound_m=question.bound_m,
+                bound_m=question.bound_m or settings.bench.limits.at(question.latency_duty)["position_error_peak"],
                 latency_duty=question.latency_duty,
                 measured_duties=(table[0].duty, table[-1].duty),
                 max_speed_m_s=settings.bench.tunnel.max_speed_m_s,

@@ -18,12 +18,21 @@ class Trial(Model):
     held: bool
     peak_m: float | None  # None if the flight did not end in a landing
     incidents: list[str]
+    reasons: list[str] = []  # why it did not hold
 
 
 class Search(Model):
     highest: float | None  # None if nothing held
     open_ended: bool  # even the last candidate held
     trials: list[Trial]
+
+    @property
+    def ended_by(self) -> str | None:
+        """The first reason of the gentlest trial that did not hold."""
+        lost = sorted(
+            (trial for trial in self.trials if not trial.held and trial.reasons), key=lambda trial: trial.value
+        )
+        return lost[0].reasons[0] if lost else None
 
 
 class Sample(Model):
@@ -85,18 +94,25 @@ def latency_text(latency_s: float | None) -> str:
     return "no latency" if latency_s is None else f"{latency_s * 1e3:.0f} ms"
 
 
+def _what_ends(searches: list[Search]) -> str:
+    worst = min(searches, key=lambda search: -1 if search.highest is None else search.highest)
+    return f" Beyond the worst: {worst.ended_by}" if worst.ended_by else ""
+
+
 def envelope_sentences(envelope: Envelope) -> list[str]:
     duty, latency, (low, high) = envelope.duty, envelope.latency_s, envelope.measured_duties
     sentences = [
         f"Flown: {target_text(envelope.target)}, in {len(envelope.samples)} plants with a seed each. "
-        f"A hover holds if its peak error stays within {envelope.bound_m:g} m as the fans start and stop.",
+        f"A hover holds if `hil run` would pass it, with its peak error within {envelope.bound_m:g} m.",
         f"Fan duty: the worst plant holds to {envelope.duty_text(duty.lowest)}, the median to "
         f"{envelope.duty_text(duty.median)} and the best to {envelope.duty_text(duty.highest)}. Plan on the worst. "
-        f"The wind is measured from {low:g} to {high:g}% only, and stops rising at {envelope.max_speed_m_s:g} m/s.",
+        f"The wind is measured from {low:g} to {high:g}% only, and stops rising at {envelope.max_speed_m_s:g} m/s."
+        + _what_ends([sample.duty for sample in envelope.samples]),
         f"Motion-capture latency at {envelope.duty_text(envelope.latency_duty)} duty, of which the estimator is told "
         f"only the bench's usual part: the worst plant holds to {latency_text(latency.lowest)}, the median to "
         f"{latency_text(latency.median)} and the best to {latency_text(latency.highest)}"
-        + (", where the search ends." if latency.open_ended else "."),
+        + (", where the search ends." if latency.open_ended else ".")
+        + _what_ends([sample.latency_s for sample in envelope.samples]),
     ]
     if "reference" in (envelope.target.kind, envelope.target.emulator):
         sentences.append("This is the built-in reference controller, so it tells nothing about anyone's firmware.")
@@ -109,7 +125,7 @@ def envelope_page(envelope: Envelope) -> str:
         top_m = 2 * envelope.bound_m
         groups: dict[str, list[tuple[float, float]]] = {
             "held": [(t.value, t.peak_m) for t in trials if t.held and t.peak_m is not None],
-            "over the bound": [(t.value, min(t.peak_m, top_m)) for t in trials if not t.held and t.peak_m is not None],
+            "missed a limit": [(t.value, min(t.peak_m, top_m)) for t in trials if not t.held and t.peak_m is not None],
             "lost (drawn at the top)": [(t.value, top_m) for t in trials if t.peak_m is None],
         }
         series = [

@@ -37,6 +37,12 @@ class FitReport(Model):
     guesses: dict[str, float]
     logs: list[str]
     held_back: list[Prediction]
+    derived: dict[str, str] = {}  # each key of the bench file that follows from the logs, and its rule
+    parameter_notes: list[str] = []  # how the parameter file differs from the log
+
+    @property
+    def rules(self) -> list[str]:
+        return [f"{key}: {rule}" for key, rule in self.derived.items()]
 
     def by_log(self) -> list[list[Prediction]]:
         starts = [at for at, one in enumerate(self.held_back) if one.channel == self.held_back[0].channel]
@@ -51,6 +57,8 @@ def fit_lines(report: FitReport) -> list[str]:
     for channels in report.by_log():
         errors = "; ".join(one.summary for one in channels)
         lines.append(f"{channels[0].log}: RMS error of the prediction, on seconds that were held back: {errors}.")
+    for heading, items in (("Set to suit the log:", report.rules), ("The parameters:", report.parameter_notes)):
+        lines += ["", heading, *(f"  {item}" for item in items)] if items else []
     return lines
 
 

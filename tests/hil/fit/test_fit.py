@@ -2,6 +2,8 @@
 
 import json
 import os
+import shlex
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +12,32 @@ from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
-from ulog_writer import ulog_bytes
+from ulog_writer import START_US, ulog_bytes
 
 from hil.bench.description import Bench
 from hil.bench.file import load_bench
-from hil.bench.fitted import AUTHORITIES, HOVER_COMMAND, quantities, with_quantities
+from hil.bench.fitted import (
+    AUTHORITIES,
+    HOVER_COMMAND,
+    LAG,
+    LATENCY,
+    ROUGHNESS,
+    authority_rad_s2,
+    quantities,
+    with_quantities,
+)
 from hil.cli import main
 from hil.errors import InputError
 from hil.fit.plant import fit_plant
+from hil.px4.configuration import Wishes
+from hil.px4.parameter_file import read_parameter_file
+from hil.px4.versions import RELEASES
+from hil.reference.defaults import DEFAULTS
 from hil.signals.recovery import MIXER
 from hil.tools.envelope import bench_with, draw_plants
 from plant_server.config import STEP_S, Sensors, Vehicle
 from plant_server.rotation import ZERO, to_euler
+from plant_server.world.possible import impossibilities
 from plant_server.world.quadrotor import Quadrotor
 from plant_server.world.sensors import Imu
 from plant_server.world.wake import RotorWake
@@ -51,7 +67,14 @@ TRUE = Bench(
         gyro_vibration_rad_s=(0.03, 0.015),
     ),
 )
-LAG = "vehicle.motor_lag_s"
+JUNK = (np.nan, 1e30, 0.0)
+POSE_DELAY_S = 0.04
+GAINS = {
+    **{f"MC_{axis}_P": gain for axis, gain in (("ROLL", 5.0), ("PITCH", 5.0), ("YAW", 2.0))},
+    **{f"MC_{axis}RATE_{term}": v for axis in ("ROLL", "PITCH") for term, v in (("P", 0.1), ("I", 0.2), ("D", 0.0))},
+    **{"MC_YAWRATE_P": 0.15, "MC_YAWRATE_I": 0.2},
+}
+INDOORS = GAINS | {"EKF2_AID_MASK": 24, "EKF2_HGT_MODE": 3, "EKF2_EV_DELAY": 30.0, "EKF2_MAG_TYPE": 0}
 
 
 def flown(excitation, duration_s=30, sensors=TRUE.sensors):
@@ -62,14 +85,16 @@ def flown(excitation, duration_s=30, sensors=TRUE.sensors):
     shares = np.concatenate([wake.next_block() for _ in range(count // 125)]).tolist()
     sticks = np.repeat(rng.uniform(-1, 1, (count // 125, 4)) * excitation * [0.25, 0.25, 0.25, 0.1], 125, axis=0)
     sticks[:, 3] += TRUE.vehicle.hover_command
-    rows, rate, commands = [], np.zeros(3), [TRUE.vehicle.hover_command] * 4
+    rows, rate, integral, commands = [], np.zeros(3), np.zeros(3), [TRUE.vehicle.hover_command] * 4
     for stick, vehicle.thrust_shares in zip(sticks, shares, strict=True):
         vehicle.step(tuple(commands), [ZERO] * 4, STEP_S)
         reading = imu.read(vehicle, [])
         rate += 0.5 * (np.array(reading[3:]) - rate)
-        torque = [0.1, 0.1, 0.15] * ([5, 5, 2] * (stick[:3] - to_euler(vehicle.attitude)) - rate)
+        asked = [5, 5, 2] * (stick[:3] - to_euler(vehicle.attitude))
+        integral += 0.2 * (asked - rate) * STEP_S * (not excitation)  # a hover is trimmed
+        torque = [0.1, 0.1, 0.15] * (asked - rate) + integral
         commands = np.clip(stick[3] + MIXER @ torque, 0, 1).tolist()
-        rows.append([*reading, *torque, stick[3], *vehicle.attitude, *vehicle.velocity_ned_m_s])
+        rows.append([*reading, *torque, stick[3], *vehicle.attitude, *vehicle.velocity_ned_m_s, *rate, *asked])
     rows, time_s = np.array(rows), np.arange(count) * STEP_S
     wanted = Rotation.from_euler("xyz", sticks[:, :3]).as_quat(scalar_first=True)
     return {
@@ -78,7 +103,13 @@ def flown(excitation, duration_s=30, sensors=TRUE.sensors):
         "actuator_controls_0": (time_s, {"control": rows[:, 6:10]}),
         "vehicle_attitude": (time_s[::5], {"q": rows[::5, 10:14]}),
         "vehicle_attitude_setpoint": (time_s[::5], {"q_d": wanted[::5], "thrust_body": -sticks[::5, 1:]}),
-        "vehicle_local_position": (time_s[::25], dict(zip(("vx", "vy", "vz"), rows[::25, 14:].T, strict=True))),
+        "vehicle_local_position": (time_s[::25], dict(zip(("vx", "vy", "vz"), rows[::25, 14:17].T, strict=True))),
+        "vehicle_angular_velocity": (time_s[::5], {"xyz": rows[::5, 17:20]}),
+        "vehicle_rates_setpoint": (time_s[::5], dict(zip(("roll", "pitch", "yaw"), rows[::5, 20:].T, strict=True))),
+        "vehicle_visual_odometry": (  # stamped 10 ms before it arrives
+            time_s[::5] + POSE_DELAY_S,
+            {"q": rows[::5, 10:14], "timestamp_sample": START_US + 1e6 * (time_s[::5] + POSE_DELAY_S - 0.01)},
+        ),
         "ekf2_timestamps": (time_s, {"visual_odometry_timestamp_rel": np.where(np.arange(count) % 5, 32767, 0)}),
     }
 
@@ -87,16 +118,16 @@ def hil(*words):
     return CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
 
 
-def saved(folder, topics, name="flight.ulg"):
-    (folder / name).write_bytes(ulog_bytes(topics))
+def saved(folder, topics, name="flight.ulg", parameters=None):
+    (folder / name).write_bytes(ulog_bytes(topics, parameters))
     return folder / name
 
 
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fitted")
-    (folder / "quad.toml").write_text("# mine")
-    log = saved(folder, flown(1.0), "<i>.ulg")
+    (folder / "quad.toml").write_text("# edited since\n[fit.values]")
+    log = saved(folder, flown(1.0), "<i>.ulg", INDOORS | {"EKF2_EV_DELAY": 5.0})
     result = hil("fit", log, "--mass", 1, "--arm", 0.2, "--out", folder / "quad.toml", "--json")
     return folder, json.loads(result.stdout)
 
@@ -108,7 +139,7 @@ def hover():
 
 def test_steps_give_the_vehicle_back_within_the_intervals(fitted):
     folder, report = fitted
-    truth, bench = quantities(TRUE) | {"mocap.rate_hz": 50}, load_bench(folder / "quad.toml")
+    truth, bench = quantities(TRUE) | {"mocap.rate_hz": 50, LATENCY: POSE_DELAY_S}, load_bench(folder / "quad.toml")
     assert [name for name, r in report["values"].items() if not r["low"] <= truth[name] <= r["high"]] == []
     tolerances = {"vehicle.max_thrust_n": 0.03, LAG: 0.25, "vehicle.rotor_drag_per_s": 0.25, "mocap.rate_hz": 0.01}
     tolerances |= dict.fromkeys([*AUTHORITIES, "sensors.accel_noise_m_s2", "sensors.gyro_noise_rad_s"], 0.15)
@@ -123,7 +154,7 @@ def test_steps_give_the_vehicle_back_within_the_intervals(fitted):
 def test_the_page_keeps_names_as_text_and_an_earlier_file_is_kept(fitted):
     page = (fitted[0] / "quad.html").read_text()
     assert (page.count("<svg"), "&lt;i&gt;.ulg" in page, "<i>.ulg" in page) == (4, True, False)
-    assert (fitted[0] / "quad.toml.1.bak").read_text() == "# mine"
+    assert (fitted[0] / "quad.toml.1.bak").read_text().startswith("# edited since")
 
 
 def test_a_hover_gives_no_dynamics_and_says_what_would(hover, tmp_path):
@@ -135,6 +166,83 @@ def test_a_hover_gives_no_dynamics_and_says_what_would(hover, tmp_path):
     assert result.bench.vehicle.hover_command == pytest.approx(TRUE.vehicle.hover_command, rel=0.02)
     assert values["vehicle.max_thrust_n"].low < TRUE.vehicle.max_thrust_n < values["vehicle.max_thrust_n"].high
     assert "rests on some of those" in plant_sentences(result.bench.model_dump(mode="json"))[0]
+
+
+def test_a_pose_delay_that_the_estimator_was_not_told_of_flies_as_it_did(fitted):
+    folder, report = fitted
+    assert report["values"][LATENCY]["value"] == pytest.approx(POSE_DELAY_S, abs=0.003)
+    assert read_parameter_file(folder / "quad.params")["EKF2_EV_DELAY"] == 15  # with the 10 ms that its stamp held
+    assert "allowed for 15 ms" in " ".join(report["parameter_notes"])
+
+
+def test_a_hovers_guesses_agree_with_its_gains_and_its_roughness_is_found(hover, tmp_path):
+    without_poses = {name: topic for name, topic in hover.items() if name != "vehicle_visual_odometry"}
+    log = saved(tmp_path, without_poses, parameters=INDOORS)
+    bench = fit_plant([log], 1.0, 0.2).bench
+    assert [16.9 < 0.1 * authority < 30.1 for authority in authority_rad_s2(bench.vehicle)[:2]] == [True, True]
+    assert (bench.fit.guesses[LATENCY], bench.mocap.latency_s) == (0.03, 0.03)
+    given = TRUE.model_copy(update={"vehicle": TRUE.vehicle.model_copy(update={"thrust_fluctuation": 0.06})})
+    found = fit_plant([log], 1.0, base=given).bench.fit.values[ROUGHNESS]
+    assert found.low < TRUE.vehicle.thrust_fluctuation < found.high < 2.5 * found.low
+
+
+def test_the_printed_command_is_not_refused_for_what_the_log_brings_from_the_field(hover, tmp_path):
+    field = {"MAV_TYPE": 14, "SYS_AUTOSTART": 8001, "MPC_THR_HOVER": 0.15, "GF_MAX_VER_DIST": 120.0, "CAL_MAG0_ID": 7}
+    field |= {"EKF2_AID_MASK": 1, "EKF2_EV_DELAY": 175.0, "EKF2_MULTI_MAG": 2, "COM_OF_LOSS_T": 0.0}
+    log, out = saved(tmp_path, hover, parameters=GAINS | field), tmp_path / "my quad.toml"
+    for _ in range(2):  # it may replace its own files
+        said = hil("fit", log, "--mass", 1, "--out", out).stdout
+    _, _, _, bench, _, params = shlex.split(said.partition("Fly it: ")[2].splitlines()[0])
+    bench, values = load_bench(Path(bench)), read_parameter_file(Path(params))
+    assert values == GAINS | {"MPC_THR_HOVER": pytest.approx(TRUE.vehicle.hover_command, abs=0.01)}
+    assert Wishes(bench, RELEASES[1, 13], {}, values, {}).resolve(DEFAULTS).values["MC_ROLL_P"] == 5
+    assert (bench.observer.expected, "MPC_THR_HOVER from 0.15" in said, "geofence" in said) == (False, True, True)
+    assert "observer.expected" in plant_sentences(bench.model_dump(mode="json"))[0]
+
+
+def test_a_second_fit_derives_anew_and_keeps_what_the_user_set(hover, tmp_path):
+    out, soft = tmp_path / "quad.toml", GAINS | {"MPC_XY_P": 0.5}
+    hil("fit", saved(tmp_path, hover, parameters=soft), "--mass", 1, "--out", out)
+    limit_m = load_bench(out).limits.east_tracking_error
+    assert limit_m > Bench().limits.east_tracking_error
+    out.write_text(out.read_text().replace(f"\neast_tracking_error = {limit_m}", "\neast_tracking_error = 0.2"))
+    log = saved(tmp_path, hover, parameters=GAINS | {"MPC_FTSESO_EN": 1})
+    second = fit_plant([log], 1.0, base=load_bench(out)).bench
+    assert (second.observer.expected, second.flight, second.limits.east_tracking_error) == (True, Bench().flight, 0.2)
+    assert second.limits.north_tracking_error == Bench().limits.north_tracking_error
+
+
+@pytest.mark.parametrize(
+    ("size", "possible"),
+    [((0.02,), True), ((0.1, "--arm", 0.08), True), ((3, "--arm", 0.02), False), ((6,), True), ((50,), False)],
+)
+def test_any_size_gives_a_file_that_the_bench_takes_or_no_file(hover, tmp_path, size, possible):
+    log, out = saved(tmp_path, hover, parameters=GAINS), tmp_path / "quad.toml"
+    result = hil("fit", log, "--out", out, "--mass", *size)
+    if possible:
+        assert (load_bench(out).vehicle.mass_kg, impossibilities(load_bench(out))) == (size[0], [])
+    else:
+        assert (result.exit_code, "--mass and --arm" in result.stderr, out.exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(("airframe", "heavier", "said"), [(4002, 1.0, "SYS_AUTOSTART"), (4001, 1.3, "hovers at")])
+def test_logs_of_different_vehicles_are_refused(hover, tmp_path, airframe, heavier, said):
+    time_s, fields = hover["actuator_controls_0"]
+    other = hover | {"actuator_controls_0": (time_s, {"control": fields["control"] * heavier})}
+    logs = [
+        saved(tmp_path, hover, "a.ulg", {"SYS_AUTOSTART": 4001}),
+        saved(tmp_path, other, "b.ulg", {"SYS_AUTOSTART": airframe}),
+    ]
+    with pytest.raises(InputError, match=rf"a\.ulg and b\.ulg are not of one vehicle.*{said}"):
+        fit_plant(logs, 1.0)
+
+
+@pytest.mark.parametrize("name", ["quad.toml", "quad.params", "quad.html"])
+def test_a_file_of_the_users_is_not_replaced(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    result = hil("fit", "any.ulg", "--mass", 1, "--out", tmp_path / "quad.toml")
+    assert (result.exit_code, f"{name} is there already" in result.stderr) == (2, True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_a_shaking_frame_is_not_taken_for_white_noise(tmp_path):
@@ -160,7 +268,7 @@ def test_a_value_edited_by_hand_is_no_longer_called_fitted(fitted, tmp_path):
     text = (fitted[0] / "quad.toml").read_text()
     lag_s = load_bench(fitted[0] / "quad.toml").vehicle.motor_lag_s
     (tmp_path / "edited.toml").write_text(text.replace(f"\nmotor_lag_s = {lag_s}", "\nmotor_lag_s = 0.09"))
-    summary, listed, _ = plant_sentences(load_bench(tmp_path / "edited.toml").model_dump(mode="json"))
+    summary, listed, *_ = plant_sentences(load_bench(tmp_path / "edited.toml").model_dump(mode="json"))
     assert ("<i>.ulg" in summary, "hover_command" in listed, "motor_lag_s" in listed) == (True, True, False)
     (tmp_path / "edited.toml").write_text(text.replace(f'"{LAG}"', '"vehicle.lag"'))
     with pytest.raises(InputError, match=r"vehicle\.lag is no value"):
@@ -177,9 +285,12 @@ def test_quantities_read_back_as_they_were_set(command, curve, roll, pitch, yaw)
 
 
 @pytest.mark.parametrize(
-    "topic", ["sensor_combined", "actuator_controls_0", "vehicle_attitude", "vehicle_local_position"]
+    ("topic", "junk"),
+    [
+        *product(("sensor_combined", "actuator_controls_0", "vehicle_attitude", "vehicle_local_position"), JUNK),
+        *zip(("vehicle_attitude_setpoint", "vehicle_rates_setpoint", "vehicle_visual_odometry"), JUNK, strict=True),
+    ],
 )
-@pytest.mark.parametrize("junk", [np.nan, 1e30, 0.0])
 def test_junk_in_a_log_gives_finite_values_or_an_error_of_ours(hover, tmp_path, topic, junk):
     time_s, fields = hover[topic]
     spoilt = {name: np.where((time_s > 7).reshape(-1, *[1] * (v.ndim - 1)), junk, v) for name, v in fields.items()}
