@@ -7,9 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil import faults, patterns
     from hil.flight.handle import Flight
     from hil.run.result import FlightResult, Fly
-    from plant_server import faults, patterns
 
 __all__ = ["Flight", "FlightResult", "Fly", "faults", "patterns"]
 
@@ -20,5 +20,5 @@ def __getattr__(name: str) -> Any:
     if name in _CLASSES:
         return getattr(importlib.import_module(_CLASSES[name]), name)
     if name in __all__:
-        return importlib.import_module(f"plant_server.{name}")
+        return importlib.import_module(f"hil.{name}")
     raise AttributeError(f"module 'hil' has no attribute {name!r}")

@@ -4,12 +4,46 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, JsonValue
+from pydantic import AwareDatetime, BaseModel, ConfigDict, JsonValue, model_validator
+
+from reports import earlier
 
 FORMAT = 1
 
 ParameterValue = int | float | None  # None stands for a float that is not finite
-Ending = Literal["landed", "crashed", "firmware", "bench"]  # the last two: whose fault it was that it does not count
+AXES = ("north", "east", "down", "roll", "pitch", "yaw")  # forces in world axes, then torques in body axes
+
+
+class Ending(StrEnum):
+    LANDED = "landed"
+    CRASHED = "crashed"
+    FIRMWARE = "firmware"  # it ended the flight in some other way
+    BENCH = "bench"  # the flight does not count
+
+
+class Guard(StrEnum):
+    SAFETY = "safety"
+    PERFORMANCE = "performance"
+
+
+class Cause(StrEnum):
+    """Why a flight did not pass. hil/judging/reasons.py has the words."""
+
+    LIMIT = "limit"  # a measurement's verdict; all others are incidents
+    LAST_MOMENTS = "last_moments"
+    CRASH = "crash"
+    NO_TAKE_OFF = "no_take_off"
+    NO_LANDING = "no_landing"
+    NO_TURN = "no_turn"
+    DISARMED = "disarmed"
+    LEFT_MODE = "left_mode"
+    REBOOTED = "rebooted"
+    SILENT = "silent"
+    STACK = "stack"
+    FIRMWARE = "firmware"  # any other failure of it
+    NEVER_HAPPENED = "never_happened"
+    TIMING = "timing"
+    BENCH = "bench"  # any other failure of it
 
 
 class Verdict(StrEnum):
@@ -40,12 +74,34 @@ class Measurement(Model):
     bound: Literal["max", "min"] = "max"
     note: str | None = None  # why there is no value, or why the verdict is not the limit's
     paper: float | None = None  # the paper's figure, where it has one in this form
+    title: str = ""  # it fits after "the" in a sentence
+    about: str = ""
+    guards: Guard | None = None
+
+    @property
+    def heading(self) -> str:
+        return self.title if "_" in self.title else self.title[:1].upper() + self.title[1:]  # a key stays as it is
 
 
 class Message(Model):
     time_s: float
     severity: int  # MAVLink's: 0 is an emergency, 7 is debug
     text: str
+
+
+class Event(Message):
+    """A step of the flight card."""
+
+    severity: int = 6
+    kind: str = "phase"  # or "fans", or the class of a fault
+    facts: dict[str, JsonValue] = {}
+
+
+class Reason(Model):
+    cause: Cause
+    text: str
+    measurement: str | None = None
+    time_s: float | None = None
 
 
 class Attempt(Model):
@@ -57,28 +113,46 @@ class Attempt(Model):
 class FlightRecord(Model):
     name: str
     duty: int | float | None = None  # None for a flight card other than the standard hover
-    card: str | None = None  # "hover" or "axes" for the sweep's own, and otherwise a digest of the card
+    card: str | None = None  # the name of a standard flight, and otherwise a digest of the card
+    suite: str | None = None  # only a standard flight has one
+    group: str = ""  # what it shares with its repeats and its baseline
+    title: str = ""
     baseline: bool = False
     seed: int = 0
     verdict: Verdict
     reasons: list[str] = []
     warnings: list[str] = []
     measurements: dict[str, Measurement] = {}
-    ending: Ending = "landed"
+    ending: Ending = Ending.LANDED
     incidents: list[str] = []  # what ended it early or made the bench unsound, as opposed to missed limits
+    causes: list[Reason] = []  # the incidents and the missed limits as data; the sentences above follow from these
     windows_s: dict[str, tuple[float, float]] = {}  # hover, wind and steady, on the series' clock
     timing: dict[str, float | None] = {}
-    events: list[Message] = []  # what the flight card did
+    events: list[Event] = []  # what the flight card did
     messages: list[Message] = []  # what the firmware said
     attempts: list[Attempt] = []
     board: str | None = None  # its uid, where several boards share a run
     series: str | None = None  # file names beside run.json
     log: str | None = None
 
+    _upgrade = model_validator(mode="before")(earlier.flight)
+
     @property
     def standard(self) -> bool:
-        """Whether it is one of the sweep's own flights. The first release's records tell only by the duty."""
-        return self.card == "axes" or self.duty is not None
+        return self.suite is not None
+
+    @property
+    def whole(self) -> bool:
+        """Whether it was flown to its end."""
+        return self.ending == Ending.LANDED
+
+    @property
+    def spoiled(self) -> bool:
+        return self.ending == Ending.BENCH
+
+    @property
+    def crashed(self) -> bool:
+        return self.ending == Ending.CRASHED
 
 
 class Target(Model):
@@ -118,6 +192,7 @@ class Run(Model):
     reasons: list[str] = []
     warnings: list[str] = []
     not_covered: list[str] = []
+    left_out: list[str] = []  # tests that were collected and not run
     easier: list[str] = []  # how the bench makes the trial easier than the standard one
     complete: bool = False  # the whole standard sweep was flown and judged, at limits no looser than the default
     ready_to_fly: bool = False
@@ -136,3 +211,8 @@ class Run(Model):
     gain_checks: dict[str, dict[str, float | None]] = {}
     flights: list[FlightRecord] = []
     tests: list[Check] = []
+
+    @property
+    def is_log(self) -> bool:
+        """An analysed flight log, and no bench run."""
+        return self.target.kind == "log"

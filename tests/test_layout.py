@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 
 from hil.bench.file import known_keys
-from hil.judging.catalogue import CATALOGUE
+from hil.standard.__main__ import page
 
 ROOT = Path(__file__).parents[1]
 
 
 def test_the_plugin_reaches_the_plant_only_through_the_harness():
-    assert "plant_server" not in "".join(path.read_text() for path in (ROOT / "fixtures").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "fixtures").glob("*.py"))
+    assert not re.search("(from|import) plant_server", source)
 
 
 def test_the_reference_controller_cannot_see_the_truth():
@@ -31,8 +32,8 @@ def test_help_loads_nothing_heavy():
 
 def test_the_docs_name_every_bench_key_and_measurement():
     text = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-    names = [key.partition(".")[2] for key in known_keys() if "." in key] + list(CATALOGUE)
-    assert [name for name in names if f"`{name}`" not in text] == []
+    assert [key for key in known_keys() if "." in key and f"`{key.partition('.')[2]}`" not in text] == []
+    assert (ROOT / "docs/checks.md").read_text() == page(), "run `python -m hil.standard`"
 
 
 def test_links_in_the_docs_lead_somewhere():

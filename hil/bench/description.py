@@ -1,19 +1,19 @@
 """The bench description: the plant, the flight, the limits and the boards. docs/bench.md lists every key."""
 
+import difflib
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, RootModel, field_validator, model_validator
 
 from hil.bench import paper
 from hil.bench.fitted import Fit
+from hil.firmware import ESO
 from plant_server.config import Duty, PlantConfig, Section
 from plant_server.rotation import Vector
 
 STANDARD_HOVER_S = 210.0
-AXES = ("north", "east", "down", "roll", "pitch", "yaw")  # forces in world axes, then torques in body axes
-TRANSIENT_SHARE = 1 / 3  # of a healthy standard hover's position error; docs/verdicts.md has the reasoning
 
 Positive = Annotated[float, Field(gt=0)]
 ByDuty = Annotated[dict[Duty, Positive], Field(min_length=1)]
@@ -38,47 +38,25 @@ class FlightPlan(Section):
         )
 
 
-class Limits(Section):
-    """Each is one number, or a table by duty that is interpolated, and held level beyond its ends."""
+class Limits(RootModel[dict[str, Positive | ByDuty]]):
+    """One for each check: a number, or a table by duty that is interpolated, and held level beyond its ends."""
 
-    position_error_mean: Positive | ByDuty = {float(d): round(1.5 * v, 6) for d, v in paper.POSITION_ERROR_M.items()}
-    position_error_peak: Positive | ByDuty = 0.75
-    attitude_error_mean: Positive | ByDuty = {float(d): round(1.5 * v, 6) for d, v in paper.ATTITUDE_ERROR_RAD.items()}
-    force_estimate_error: Positive | ByDuty = 0.10
-    force_settling_time: Positive | ByDuty = 10.0
-    torque_estimate_error: Positive | ByDuty = 0.15
-    body_rate_rms: Positive | ByDuty = 0.3
-    motor_saturation: Positive | ByDuty = 0.01
-    motor_chatter: Positive | ByDuty = 0.1
-    estimator_error: Positive | ByDuty = 0.01
-    improvement: Positive | ByDuty = 1.0
-    baseline_estimate: Positive | ByDuty = 0.05
-    baseline_push_estimate: Positive = 0.125
-    north_estimate_error: Positive = 0.25
-    east_estimate_error: Positive = 0.25
-    down_estimate_error: Positive = 0.25
-    roll_estimate_error: Positive = 0.25
-    pitch_estimate_error: Positive = 0.25
-    yaw_estimate_error: Positive = 0.25
-    # Half of what PX4's stock PID alone leaves under the same pushes, by a linear model.
-    north_tracking_error: Positive = 0.245
-    east_tracking_error: Positive = 0.245
-    down_tracking_error: Positive = 0.0537
-    roll_tracking_error: Positive = 0.00845
-    pitch_tracking_error: Positive = 0.00845
-    yaw_tracking_error: Positive = 0.0432
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    root: dict[str, Positive | ByDuty] = Field({}, validate_default=True)
 
-    def at(self, duty: float, hover_s: float = STANDARD_HOVER_S) -> dict[str, float]:
-        limits = {}
-        for name, limit in self:
-            if isinstance(limit, dict):
-                duties = sorted(limit)
-                limit = np.interp(duty, duties, [limit[key] for key in duties])
-            limits[name] = round(float(limit), 6)
-        # The fans start and stop once however short the hover is, so their share of the mean grows as it shrinks.
-        stretch = 1 + TRANSIENT_SHARE * max(STANDARD_HOVER_S / hover_s - 1, 0)
-        limits["position_error_mean"] = round(limits["position_error_mean"] * stretch, 6)
-        return limits
+    @field_validator("root")
+    @classmethod
+    def _with_defaults(cls, stated: dict[str, Positive | ByDuty]) -> dict[str, Positive | ByDuty]:
+        from hil.standard import CHECKS  # they are declared with their flights, which in turn need a bench
+
+        if unknown := [name for name in stated if name not in CHECKS]:
+            nearest = difflib.get_close_matches(unknown[0][:80], CHECKS, n=1, cutoff=0)[0]
+            raise ValueError(f"there is no limit {unknown[0][:80]}; the nearest known one is limits.{nearest}")
+        return {name: check.limit for name, check in CHECKS.items()} | stated
+
+    def at(self, duty: float) -> dict[str, float]:
+        tables = {name: sorted(v.items()) if isinstance(v, dict) else [(0, v)] for name, v in self.root.items()}
+        return {name: round(float(np.interp(duty, *np.transpose(rows))), 6) for name, rows in tables.items()}
 
 
 class Timing(Section):
@@ -89,7 +67,7 @@ class Timing(Section):
 
 class Observer(Section):
     expected: bool = True
-    switches: tuple[str, ...] = ("MPC_FTSESO_EN", "MC_FTSESO_EN")
+    switches: tuple[str, ...] = ESO.switches
 
 
 class Board(Section):
@@ -102,7 +80,7 @@ class Board(Section):
 class Bench(PlantConfig):
     format: Literal[1] = 1
     flight: FlightPlan = FlightPlan()
-    limits: Limits = Limits()
+    limits: Limits = Field(default_factory=Limits)
     timing: Timing = Timing()
     observer: Observer = Observer()
     board: Board = Board()

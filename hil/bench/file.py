@@ -3,11 +3,11 @@
 import difflib
 import json
 import tomllib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+import tomli_w
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from hil.bench.description import Bench
@@ -15,13 +15,37 @@ from hil.bench.fitted import Fit
 from hil.bench.hot_wire import read_hot_wire
 from hil.bench.textfile import read_text
 from hil.errors import InputError
+from reports.earlier import bench_as_flown
 
 
-def load_bench(path: Path | None) -> Bench:
-    if path is None:
-        return Bench()
+def load_bench(*paths: Path | None) -> Bench:
+    """Of several files, a later one's keys replace an earlier one's."""
+    data: dict[str, Any] = {}
+    for path in filter(None, paths):
+        for name, part in _read(path).items():
+            both = isinstance(part, dict) and isinstance(data.get(name), dict)
+            data[name] = data[name] | part if both else part
     try:
-        data = _lower_keys(tomllib.loads(read_text(path, "bench file")), path)
+        # As JSON, so that strictness refuses `true` or "1.5" for a number and still takes an array for a tuple.
+        bench = Bench.model_validate_json(json.dumps(data, default=str), strict=True)
+    except ValidationError as error:
+        problems = dict(reversed([_explain(detail) for detail in error.errors()]))
+        raise InputError(
+            f"{' with '.join(map(str, paths))}: " + " ".join(reversed(list(problems.values())[-5:]))
+        ) from error
+    return bench.model_copy(update={"fit": bench.fit.still_true_of(bench)})
+
+
+def dump_bench(bench: Bench) -> str:
+    """The whole description as a bench file."""
+    return tomli_w.dumps(
+        bench.model_dump(mode="json", exclude_none=True, exclude={"fit"} if bench.fit == Fit() else None)
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        data: dict[str, Any] = _lower_keys(tomllib.loads(read_text(path, "bench file")), path)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. docs/bench.md has an example.") from error
     if type(data.get("format")) is int and data["format"] > Bench().format:
@@ -29,40 +53,7 @@ def load_bench(path: Path | None) -> Bench:
     tunnel = data.get("tunnel")
     if isinstance(tunnel, dict) and isinstance(tunnel.get("hot_wire"), str):
         tunnel["hot_wire"] = read_hot_wire(path.parent / tunnel["hot_wire"].replace("\0", ""))
-    try:
-        # As JSON, so that strictness refuses `true` or "1.5" for a number and still takes an array for a tuple.
-        bench = Bench.model_validate_json(json.dumps(data, default=str), strict=True)
-    except ValidationError as error:
-        problems = dict(reversed([_explain(detail) for detail in error.errors()]))
-        raise InputError(f"{path}: " + " ".join(reversed(list(problems.values())[-5:]))) from error
-    return bench.model_copy(update={"fit": bench.fit.still_true_of(bench)})
-
-
-def dump_bench(bench: Bench) -> str:
-    """The whole description as a bench file."""
-
-    def toml(value: Any) -> str:
-        if isinstance(value, dict):
-            return (
-                "{ "
-                + ", ".join(
-                    f"{key if key.isalpha() else json.dumps(key)} = {toml(item)}" for key, item in value.items()
-                )
-                + " }"
-            )
-        if isinstance(value, list):
-            return f"[{', '.join(map(toml, value))}]"
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-    data = bench.model_dump(mode="json")
-    lines = [f"format = {data.pop('format')}"]
-    fit = data.pop("fit")
-    if bench.fit != Fit():
-        data |= {"fit": {"logs": fit.pop("logs")}}
-        data |= {f"fit.{part}": {json.dumps(name): item for name, item in items.items()} for part, items in fit.items()}
-    for section, keys in data.items():
-        lines += ["", f"[{section}]", *(f"{key} = {toml(value)}" for key, value in keys.items())]
-    return "\n".join(lines) + "\n"
+    return bench_as_flown(data)
 
 
 def _lower_keys(value: Any, path: Path) -> Any:
@@ -74,16 +65,14 @@ def _lower_keys(value: Any, path: Path) -> Any:
     return [_lower_keys(item, path) for item in value] if isinstance(value, list) else value
 
 
-def known_keys(model: type[BaseModel] = Bench, prefix: str = "") -> Iterator[str]:
-    for name, field in model.model_fields.items():
-        yield prefix + name
-        if isinstance(field.default, BaseModel):
-            yield from known_keys(type(field.default), f"{name}.")
+def known_keys() -> list[str]:
+    data = Bench().model_dump()
+    return [*data, *(f"{name}.{key}" for name, keys in data.items() if isinstance(keys, dict) for key in keys)]
 
 
 def _explain(detail: ErrorDetails) -> tuple[str, str]:
     """The key that an error is about, and a sentence on it."""
-    key, keys = ".".join(map(str, detail["loc"][:2])), list(known_keys())
+    key, keys = ".".join(map(str, detail["loc"][:2])), known_keys()
     if detail["type"] == "extra_forbidden" and len(detail["loc"]) <= 2:
         leaf = str(detail["loc"][-1])
 

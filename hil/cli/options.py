@@ -21,3 +21,11 @@ jobs = click.option(
 )
 props_off = click.option("--props-off", is_flag=True, help="Confirm that a physical board's propellers are off.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+
+
+def refuse_repeats(command: click.Command, ctx: click.Context, words: list[str]) -> None:
+    """Of an option that takes one value and is given several, click would keep the last in silence."""
+    order = command.make_parser(click.Context(command, ctx, resilient_parsing=True)).parse_args(list(words))[2]
+    for option in order:
+        if isinstance(option, click.Option) and order.count(option) > 1 and not (option.multiple or option.is_flag):
+            raise click.UsageError(f"{option.opts[0]} is given twice, and takes one value. Leave one out.", ctx)

@@ -22,7 +22,7 @@ def command(run_dir: Path, against: Path | None, all_values: bool) -> None:
     """
     from rich.console import Console
 
-    from hil.judging.readiness import with_readiness  # the first release did not record it
+    from hil.judging.readiness import as_today
     from reports.comparison.page import Side, comparison_page, print_comparison
     from reports.pages.page import write_page
     from reports.run.console import print_run
@@ -32,7 +32,7 @@ def command(run_dir: Path, against: Path | None, all_values: bool) -> None:
 
     def load(path: Path) -> Side:
         try:
-            return Side(with_readiness(load_run(path)), path if path.is_dir() else path.parent)
+            return Side(as_today(load_run(path)), path if path.is_dir() else path.parent)
         except RecordError as error:
             hint = " For a flight log, run `hil analyze LOG --out DIR` and give DIR." if path.suffix == ".ulg" else ""
             raise InputError(printable(f"{error}{hint}")) from error
@@ -53,7 +53,7 @@ def command(run_dir: Path, against: Path | None, all_values: bool) -> None:
         raise InputError(printable(f"Cannot write {page}: {error.strerror}. Work on a copy of the run.")) from error
     if other is not None:
         print_comparison(other, this, console)
-    if other is None and this.run.target.kind != "log":
+    if other is None and not this.run.is_log:
         print_run(this.run, console, this.folder, all_values=all_values)
     else:
         click.echo(printable(f"Page: {page}"))

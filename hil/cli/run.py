@@ -8,18 +8,27 @@ from hil.cli import options
 
 @click.command("run")
 @options.target
-@options.bench
-@click.option("--duty", metavar="30,50", help="Fly only the hovers, at these fan duties (%). [default: 30,40,50,60,70]")
+@click.option(
+    "--bench", type=options.PATH, multiple=True, metavar="FILE", help="A TOML bench file; several are merged."
+)
+@click.option(
+    "--duty",
+    metavar="30,50",
+    multiple=True,
+    help="Fly only the hovers, at these fan duties (%). [default: 30,40,50,60,70]",
+)
 @click.option("--no-baseline", is_flag=True, help="Leave out the flights with the observers off.")
 @click.option("--quick", is_flag=True, help="Hover 65 s at duties 30, 50 and 70, fly axes, and no baseline.")
 @click.option(
     "--suite",
-    type=click.Choice(["sweep", "hover", "axes", "stress", "all"]),
-    default="sweep",
-    show_default=True,
-    help="The sweep is the hovers and axes, which pushes on each axis. stress is gusts, shear and faults.",
+    metavar="NAME",
+    multiple=True,
+    help="sweep (the default) is the standard suites, hover and axes. stress is gusts, shear and faults, and "
+    "all is both.",
 )
-@options.params
+@click.option(
+    "--params", type=options.PATH, multiple=True, metavar="FILE", help="A vehicle's tuning; several are merged."
+)
 @options.assignments
 @options.seed
 @click.option(
@@ -44,17 +53,17 @@ from hil.cli import options
 @click.option("--out", type=options.PATH, metavar="DIR", help="The run's folder. [default: a new one under runs/]")
 @click.argument("pytest_arguments", nargs=-1, type=click.UNPROCESSED, metavar="[-- PYTEST ARGUMENTS]")
 def command(
-    suite: str, jobs: int | None, out: Path | None, all_values: bool, pytest_arguments: tuple[str, ...], **given: Any
+    jobs: int | None, out: Path | None, all_values: bool, pytest_arguments: tuple[str, ...], **given: Any
 ) -> None:
     """Fly the wind-tunnel sweep, and give a verdict."""
     from hil.run.launch import choose_jobs, launch
     from hil.run.settings import make_settings
 
-    if suite == "axes" and given["duty"] is not None:
-        raise click.UsageError("--duty chooses hovers, and --suite axes has none. Leave one of them out.")
-    settings = make_settings(**given)
-    words = [f"--hil-set={text}" for text in given.pop("assignments")]
+    settings, words = make_settings(**given), []
     for name, value in (given | {"out": out}).items():
-        if value is not None and value is not False:
-            words.append(f"--hil-{name.replace('_', '-')}" + ("" if value is True else f"={value}"))
-    raise SystemExit(launch(words, choose_jobs(settings, jobs, suite), suite, pytest_arguments, all_values=all_values))
+        if click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT:
+            option = "--hil-set" if name == "assignments" else f"--hil-{name.replace('_', '-')}"
+            words += [option + ("" if v is True else f"={v}") for v in (value if isinstance(value, tuple) else [value])]
+    raise SystemExit(
+        launch(words, choose_jobs(settings, jobs), settings.suites, pytest_arguments, all_values=all_values)
+    )

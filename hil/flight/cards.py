@@ -1,31 +1,18 @@
-"""A flight card with its limits, and the sweep's own two: the hover and the pushes on each axis."""
+"""A flight card with its limits: a user's own, or one of the standard flights on a given bench."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 
-import numpy as np
-
-from hil.bench.description import AXES, Bench
+from hil.bench.description import Bench
 from hil.flight.handle import Flight
-from hil.judging.catalogue import AXIS_ESTIMATES, AXIS_TRACKING, CATALOGUE, WIND_ESTIMATES
-from hil.measuring.health import FIGURES
-from hil.signals.recovery import FEEDBACK_FROM_S, n_m_per_output
-from plant_server.config import Vehicle
-from plant_server.faults import Push
+from hil.standard import FLIGHTS, QUANTITIES, SUITE_OF
+from hil.standard.kinds import FlightId, Quantity, Role
+from reports.record import FlightRecord, Verdict
 
 OVERHEAD_S = 20.0  # arming, climbing and landing, for the progress bar
-STEADY = ("body_rate_rms", "motor_saturation", "motor_chatter", "estimator_error")
-TRACKING = ("position_error_mean", "position_error_peak", "attitude_error_mean")
-LOGGED = ("torque_estimate_error", "torque_shadow_gap", "baseline_push_estimate", *AXIS_ESTIMATES[3:])
-
-PUSH_S, TURNED_S = 6.0, 3.0
-PUSHES_M_S2 = (1.0, 1.0, 1.5)  # sideways, about the wind at 30% duty
-PUSHES_OF_OUTPUT = (0.05, 0.05, 0.08)  # as the rate controller's output that balances them
-SECOND_HEADING_RAD = math.radians(120)  # past a right angle, an estimate in the wrong frame pushes the wrong way
-ORDER = ("north", "down", "east", "yaw", "roll", "pitch")  # a vehicle still leans after a sideways push, so roll waits
-WITHOUT_OBSERVER = 3.0  # times the tracking limits: 1.5 times what the PID alone leaves
 
 
 @dataclass(frozen=True)
@@ -38,9 +25,11 @@ class Card:
     duty: float | None = None
     expected_s: float = 75.0
     identity: str | None = None  # as in the record's `card`
+    group: str = ""
+    informs: tuple[Quantity, ...] = ()
 
     def __post_init__(self) -> None:
-        usable = [name for name in CATALOGUE if name not in ("improvement", *FIGURES)]
+        usable = [name for name, quantity in QUANTITIES.items() if quantity.measure]
         for name, limit in self.limits.items():
             if name not in usable:
                 raise ValueError(
@@ -51,71 +40,40 @@ class Card:
 
     @property
     def needs_log(self) -> bool:
-        return any(name in LOGGED for name in self.limits)
+        return any(QUANTITIES[name].needs_log for name in self.limits)
+
+    def blank_record(self) -> FlightRecord:
+        standard = FLIGHTS.get(self.identity or "")
+        return FlightRecord(
+            name=self.name,
+            duty=int(self.duty) if self.duty is not None and self.duty == int(self.duty) else self.duty,
+            card=self.identity,
+            suite=standard and SUITE_OF[standard.name],
+            group=self.group or self.name,
+            title=standard.title if standard else self.group or self.name,
+            baseline=self.baseline,
+            seed=self.seed,
+            verdict=Verdict.INVALID,
+        )
 
 
-def hover_name(duty: float, *, baseline: bool, repeat: int = 0) -> str:
-    return f"{'baseline' if baseline else 'hover'}-{duty:g}" + (f"-r{repeat + 1}" if repeat else "")
+def standard_card(bench: Bench, which: FlightId, seed: int) -> Card:
+    flight, duty = FLIGHTS[which.card], which.duty
+    stated = bench.limits.at(bench.flight.duties[0] if duty is None else duty)
+    limits = {
+        check.quantity.name: round(stated[check.quantity.name] * check.scale(bench), 6)
+        for check in (flight.baseline_checks or () if which.baseline else flight.checks)
+        if check.quantity.measure and (bench.observer.expected or check.quantity.role is not Role.ESTIMATE)
+    }
+    fly = partial(flight.procedure, duty=duty) if flight.by_duty else flight.procedure
+    expected_s = bench.flight.settle_s + flight.duration_s(bench) + OVERHEAD_S
+    known = (which.baseline, duty, expected_s, which.card, which.group, flight.informs)
+    return Card(which.name, fly, limits, seed + which.repeat, *known)
 
 
-def card_name(stem: str, *, baseline: bool, repeat: int = 0) -> str:
-    return stem + ("-baseline" if baseline else "") + (f"-r{repeat + 1}" if repeat else "")
+def standard_hover(bench: Bench, duty: float, seed: int, *, baseline: bool) -> Card:
+    return standard_card(bench, FlightId("hover", duty, baseline), seed)
 
 
-def standard_hover(bench: Bench, duty: float, seed: int, *, baseline: bool, repeat: int = 0) -> Card:
-    plan = bench.flight
-
-    def fly(flight: Flight) -> None:
-        flight.take_off()
-        with flight.measuring():
-            flight.wait(plan.calm_before_s)
-            flight.fans(duty)
-            flight.wait(plan.wind_s)
-            flight.fans(0)
-            flight.wait(plan.calm_after_s)
-        flight.land()
-
-    every = bench.limits.at(duty, plan.hover_s)
-    names = ("baseline_estimate",) if baseline else TRACKING + WIND_ESTIMATES * bench.observer.expected + STEADY
-    name, expected_s = hover_name(duty, baseline=baseline, repeat=repeat), plan.settle_s + plan.hover_s + OVERHEAD_S
-    return Card(name, fly, {name: every[name] for name in names}, seed + repeat, baseline, duty, expected_s, "hover")
-
-
-def push_sizes(vehicle: Vehicle) -> list[float]:
-    """For each axis, in N and N m. They grow with the vehicle, so that the same limits suit any."""
-    authority_n_m = np.diag(n_m_per_output(np.full(4, vehicle.hover_command), vehicle, {}))
-    return [*(vehicle.mass_kg * push for push in PUSHES_M_S2), *(authority_n_m * PUSHES_OF_OUTPUT).tolist()]
-
-
-def standard_axes(bench: Bench, seed: int, *, baseline: bool, repeat: int = 0) -> Card:
-    sizes, lead_s = push_sizes(bench.vehicle), max(FEEDBACK_FROM_S + 2 - bench.flight.settle_s, 0)
-
-    def push_each_axis(flight: Flight, first_sign: int) -> None:
-        for axis in map(AXES.index, ORDER):
-            for sign in (first_sign, -first_sign):
-                n, e, d, x, y, z = (sign * size if index == axis else 0.0 for index, size in enumerate(sizes))
-                flight.inject(Push((n, e, d), (x, y, z), duration_s=PUSH_S))
-                flight.wait(PUSH_S)
-
-    def fly(flight: Flight) -> None:
-        flight.take_off()
-        flight.wait(lead_s)
-        with flight.measuring():
-            push_each_axis(flight, -1)
-            flight.turn_to(SECOND_HEADING_RAD)
-            flight.wait(TURNED_S)
-            push_each_axis(flight, 1)
-        flight.land()
-
-    every = bench.limits.at(bench.flight.duties[0])
-    if baseline:
-        limits = {"baseline_push_estimate": every["baseline_push_estimate"]}
-    elif bench.observer.expected:
-        limits = {name: every[name] for name in AXIS_ESTIMATES + AXIS_TRACKING + STEADY}
-    else:
-        limits = {
-            name: every[name] * (WITHOUT_OBSERVER if name in AXIS_TRACKING else 1) for name in AXIS_TRACKING + STEADY
-        }
-    expected_s = bench.flight.settle_s + lead_s + 4 * len(AXES) * PUSH_S + 2 * TURNED_S + OVERHEAD_S
-    name = card_name("axes", baseline=baseline, repeat=repeat)
-    return Card(name, fly, limits, seed + repeat, baseline, None, expected_s, "axes")
+def standard_axes(bench: Bench, seed: int, *, baseline: bool) -> Card:
+    return standard_card(bench, FlightId("axes", None, baseline), seed)

@@ -11,9 +11,9 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.bench.description import Bench
 from hil.errors import FirmwareError
-from hil.flight.watchdog import Watchdog
+from hil.flight.watchdog import Mishap, Watchdog
 from hil.mavlink.client import Client
-from hil.measuring.schedule import Schedule
+from hil.measuring.schedule import Schedule, fault_event
 from hil.px4 import arming
 from hil.px4.versions import Release
 from hil.signals.signals import Window
@@ -21,7 +21,7 @@ from plant_server.faults import KINDS, Fault
 from plant_server.link.orders import AllowLanding
 from plant_server.patterns import Pattern, Uniform
 from plant_server.rotation import Vector, to_euler
-from reports.record import Message
+from reports.record import Cause, Event
 
 STRIDE_S = 0.1
 SETPOINT_PERIOD_S = 0.05
@@ -41,7 +41,7 @@ class Flight:
     ) -> None:
         self.bench = bench
         self.phase = "on the ground"
-        self.events: list[Message] = []
+        self.events: list[Event] = []
         self.setpoints: list[tuple[float, Vector]] = []
         self._client, self._release, self._watchdog = client, release, watchdog
         self._starts_s: dict[str, float] = {}
@@ -74,7 +74,7 @@ class Flight:
         self._note("taking off")
         while client.plant.status.position_ned_m[2] > point_ned_m[2] + 0.2:
             if self.time_s > armed_s + TAKE_OFF_TIMEOUT_S:
-                self._fail(f"The vehicle did not reach the hover point within {TAKE_OFF_TIMEOUT_S:g} s of arming.")
+                self._fail(Cause.NO_TAKE_OFF, within_s=TAKE_OFF_TIMEOUT_S)
             if not lifted and client.plant.status.position_ned_m[2] < -0.02:
                 lifted, self._starts_s["airborne"] = True, self.time_s
             self.wait(STRIDE_S)
@@ -110,7 +110,9 @@ class Flight:
             self._ends_s.setdefault("wind", self.time_s)
         elif self._fans_on:
             self._starts_s["wind"] = self.time_s
-        self._note(f"fans at {pattern.duty:g}%" if isinstance(pattern, Uniform) else f"fans: {type(pattern).__name__}")
+        self._note(
+            f"fans at {pattern.duty:g}%" if isinstance(pattern, Uniform) else f"fans: {type(pattern).__name__}", "fans"
+        )
 
     def inject(self, fault: Fault) -> None:
         if not isinstance(fault, KINDS):
@@ -119,7 +121,7 @@ class Flight:
         self.schedule.faults.append((self.time_s, fault))
         self._client.plant.order(fault)
         self._watchdog.expect(fault)
-        self.events.append(Message(time_s=round(self.time_s, 2), severity=6, text=repr(fault)))
+        self.events.append(fault_event(self.time_s, fault))
 
     def move_to(self, x_m: float, y_m: float, z_m: float, *, speed_m_s: float = 0.2) -> None:
         """Slide the setpoint along a straight line, and return when it is there."""
@@ -150,7 +152,7 @@ class Flight:
         deadline_s = self.time_s + TURN_TIMEOUT_S
         while abs(math.remainder(to_euler(self._client.plant.status.attitude)[2] - heading_rad, math.tau)) > TURNED_RAD:
             if self.time_s > deadline_s:
-                self._fail(f"The vehicle's yaw did not reach its new heading within {TURN_TIMEOUT_S:g} s.")
+                self._fail(Cause.NO_TURN, within_s=TURN_TIMEOUT_S)
             self.wait(STRIDE_S)
 
     @contextmanager
@@ -163,23 +165,27 @@ class Flight:
         yield
         self._ends_s["hover"] = self.time_s
 
+    def finish(self) -> None:
+        """For a card that has left the vehicle in the air: stop the fans, and land."""
+        if self._armed and self._fans_on and not self.mishap:
+            self.fans(0)
+            self.wait(STEADY_AFTER_LAGS * self.bench.tunnel.fan_lag_s)
+        self.land()
+
     def land(self) -> None:
-        """Stop the fans, land and disarm. The harness does this for a card that does not."""
+        """Land, in whatever wind there is, and disarm."""
         if self.mishap:
             raise self.mishap
         if not self._armed:
             return
         client = self._client
-        if self._fans_on:
-            self.fans(0)
-            self.wait(STEADY_AFTER_LAGS * self.bench.tunnel.fan_lag_s)
         self._ends_s["airborne"] = self.time_s
         self._note("landing")
         client.plant.order(AllowLanding())
         client.command(mavlink.MAV_CMD_DO_SET_MODE, 1, arming.AUTO, arming.AUTO_LAND)
         while client.plant.status.position_ned_m[2] < -0.01:
             if self.time_s > self._ends_s["airborne"] + LANDING_TIMEOUT_S:
-                self._fail(f"The vehicle did not land within {LANDING_TIMEOUT_S:g} s of the command.")
+                self._fail(Cause.NO_LANDING, within_s=LANDING_TIMEOUT_S)
             self.wait(STRIDE_S)
         self.wait(0.5)
         self._ends_s["armed"], self._armed = self.time_s, False
@@ -207,8 +213,8 @@ class Flight:
             self._starts_s.pop("wind", None)
             self._ends_s.pop("wind", None)
 
-    def _fail(self, incident: str) -> NoReturn:
-        self.mishap = self.mishap or FirmwareError(incident)
+    def _fail(self, cause: Cause, **facts: object) -> NoReturn:
+        self.mishap = self.mishap or Mishap(cause, self.time_s, **facts)
         raise self.mishap
 
     def _aim(self, point_ned_m: Vector) -> None:
@@ -221,6 +227,6 @@ class Flight:
             SETPOINT_PERIOD_S,
         )
 
-    def _note(self, phase: str) -> None:
+    def _note(self, phase: str, kind: str = "phase") -> None:
         self.phase = phase
-        self.events.append(Message(time_s=round(self.time_s, 2), severity=6, text=phase))
+        self.events.append(Event(time_s=round(self.time_s, 2), kind=kind, text=phase))

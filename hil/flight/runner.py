@@ -9,9 +9,9 @@ import numpy as np
 from hil.errors import BenchError, ControllerDied, FirmwareError
 from hil.flight.cards import Card
 from hil.flight.handle import Flight
-from hil.flight.watchdog import Crash, Watchdog
-from hil.judging.flight import as_asked, concluded, ended, may_crash, measured, timed
-from hil.judging.health import examined
+from hil.flight.watchdog import Mishap, Watchdog
+from hil.judging.flight import as_asked, concluded, ended, examined, may_crash, measured, spoiled, timed
+from hil.judging.reasons import reason
 from hil.mavlink import streams
 from hil.mavlink.client import Client
 from hil.measuring.evidence import Evidence
@@ -25,29 +25,18 @@ from plant_server.link import wire
 from plant_server.link.orders import OpenRelay
 from plant_server.link.plant import LinkLost
 from reports import record
+from reports.record import Cause
 from reports.storage import pack_series
 
 Progress = Callable[[str, float], None]  # a phase, and the share that is done
 TUMBLE_S = 2.0  # before a baseline's crash its controller saturates, and the recovery does not hold
 
 
-def blank_record(card: Card) -> record.FlightRecord:
-    duty = int(card.duty) if card.duty is not None and card.duty == int(card.duty) else card.duty
-    return record.FlightRecord(
-        name=card.name,
-        duty=duty,
-        card=card.identity,
-        baseline=card.baseline,
-        seed=card.seed,
-        verdict=record.Verdict.INVALID,
-    )
-
-
 class CardRunner:
     def __init__(self, prepared: PreparedTarget, card: Card, folder: Path | None, progress: Progress) -> None:
         """With no folder, neither the log nor the time series is kept."""
         self._prepared, self._card, self._folder, self._progress = prepared, card, folder, progress
-        self.record = blank_record(card)
+        self.record = card.blank_record()
         self.stop_reason: str | None = None  # why no later flight, or retry, can be trusted to do better
         self._controller_died = False
         self._end_s = 0.0
@@ -61,15 +50,14 @@ class CardRunner:
                 seed=card.seed, baseline=card.baseline, on_poll=lambda: self._progress("starting", 0.0)
             )
             if card.baseline and not prepared.configuration.switches:
-                self._end(
-                    "bench", "A baseline cannot be flown: this firmware has none of the bench file's observer.switches."
-                )
+                why = "A baseline cannot be flown: this firmware has none of the bench file's observer.switches."
+                self.record = spoiled(self.record, why)
             else:
                 self._fly(client)
         except (BenchError, LinkLost) as error:
             self._break(error)
         except ControllerDied as error:  # an emulated board is watched on the ground too
-            self._end("firmware", str(error))
+            self.record = ended(self.record, reason(Cause.FIRMWARE, text=error))
         finally:
             prepared.target.disconnect()
         return concluded(self.record)
@@ -90,16 +78,20 @@ class CardRunner:
             packets = {message_id: stack.enter_context(client.listen(message_id)) for message_id in streams.RECORDED}
             try:
                 card.fly(flight)
-                flight.land()
+                flight.finish()
             except FirmwareError as error:
-                self._end(
-                    "crashed" if isinstance(error, Crash) else "firmware",
-                    str(error) + flight.schedule.last_push(client.time_s),
+                incident = (
+                    error.reason if isinstance(error, Mishap) else reason(Cause.FIRMWARE, client.time_s, text=error)
                 )
-                self._controller_died = isinstance(error, ControllerDied)
+                incident.text += flight.schedule.last_push(client.time_s)
+                self.record = ended(self.record, incident)
+                self._controller_died = isinstance(error, ControllerDied) or incident.cause in (
+                    Cause.REBOOTED,
+                    Cause.SILENT,
+                )
             except LinkLost as error:
                 if watchdog.sound_until_s and self._came_back_rebooted(watchdog):
-                    self._end("firmware", "The controller rebooted in flight, unasked.")
+                    self.record = ended(self.record, reason(Cause.REBOOTED, watchdog.sound_until_s))
                     self._controller_died = True
                 else:
                     self._break(error)
@@ -110,7 +102,7 @@ class CardRunner:
         self.record.events, self.record.messages = flight.events, list(client.messages)
         if "armed" in flight.windows_s(self._end_s):
             self._judge(client, flight, packets, self._fetch_log(client))
-        if self.record.ending != "bench" and (health := prepared.target.health()):
+        if not self.record.spoiled and (health := prepared.target.health()):
             self.record = examined(self.record, health)
 
     def _came_back_rebooted(self, watchdog: Watchdog) -> bool:
@@ -124,9 +116,9 @@ class CardRunner:
         if self._folder is None:
             return "none was asked for"
         path = self._folder / f"{self._card.name}.ulg"
-        if self.record.ending == "bench" or self._prepared.target.client is not client:
+        if self.record.spoiled or self._prepared.target.client is not client:
             return "the link was lost"
-        if not (self._card.needs_log or self._prepared.target.spare_logs or self.record.ending != "landed"):
+        if not (self._card.needs_log or self._prepared.target.spare_logs or not self.record.whole):
             return "no limit needs it, and the line is slow"
         try:
             with suppress(BenchError):
@@ -180,7 +172,7 @@ class CardRunner:
         with np.errstate(all="ignore"):  # a diverging controller sends inf and NaN, which `covering` deals with
             measurer = Measurer(evidence)
             result = self.record = measured(
-                as_asked(result, flight.schedule), card.limits, measurer, died=self._controller_died
+                as_asked(result, flight.schedule), card.limits, card.informs, measurer, died=self._controller_died
             )
             if self._folder:
                 result.series = f"{card.name}.npz"
@@ -189,8 +181,5 @@ class CardRunner:
     def _break(self, error: BenchError | LinkLost) -> None:
         cause = self._prepared.target.explain(error) if isinstance(error, LinkLost) else str(error)
         by_px4 = isinstance(error, Refusal) or (isinstance(error, LinkLost) and not self._prepared.target.realtime)
-        self._end("bench", cause + self._prepared.suspects() * by_px4)
+        self.record = spoiled(self.record, cause + self._prepared.suspects() * by_px4)
         self.stop_reason = self.record.incidents[0]
-
-    def _end(self, ending: record.Ending, incident: str) -> None:
-        self.record = ended(self.record, ending, incident)

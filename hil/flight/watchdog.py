@@ -1,18 +1,22 @@
 """Notices that a flight has gone wrong, and works out whose fault that is."""
 
-from hil.errors import BenchError, ControllerDied, FirmwareError
+from hil.errors import BenchError, FirmwareError
+from hil.judging.reasons import reason
 from hil.mavlink.client import Client
 from hil.px4 import arming
 from plant_server.faults import Fault, LinkLoss
 from plant_server.link.plant import LinkLost
+from reports.record import Cause
 
 SUSPICIOUS_S = 0.2
 PATIENCE_S = 1.0
 CLOCK_MARGIN_S = 1.0
 
 
-class Crash(FirmwareError):
-    """The vehicle touched something."""
+class Mishap(FirmwareError):
+    def __init__(self, cause: Cause, time_s: float, **facts: object) -> None:
+        self.reason = reason(cause, time_s, None, **facts)
+        super().__init__(self.reason.text)
 
 
 class Watchdog:
@@ -41,13 +45,13 @@ class Watchdog:
             self._diagnose_silence()
             status = client.plant.status
         if hovering and not status.armed and self.has_rebooted(client):
-            raise ControllerDied("The controller rebooted in flight, unasked.")
+            raise self._mishap(Cause.REBOOTED)
         if hovering and not status.armed:
-            raise FirmwareError(f"The controller disarmed itself in flight.{self._last_words()}")
+            raise self._mishap(Cause.DISARMED)
         if status.crash:
-            raise Crash(f"The vehicle {status.crash}.")
+            raise Mishap(Cause.CRASH, status.time_s, contact=status.crash)
         if hovering and arming.main_mode(client) != arming.OFFBOARD:
-            raise FirmwareError(f"The controller left Offboard mode unasked.{self._last_words()}")
+            raise self._mishap(Cause.LEFT_MODE)
 
     def _diagnose_silence(self) -> None:
         """Outputs that come back leave only a gap, which the timing check will judge."""
@@ -60,11 +64,11 @@ class Watchdog:
         except BenchError as error:
             raise LinkLost("the controller no longer answers") from error
         if rebooted:
-            raise ControllerDied("The controller rebooted in flight, unasked.")
+            raise self._mishap(Cause.REBOOTED)
         if not client.until(lambda: client.plant.status.actuator_age_s < SUSPICIOUS_S, SUSPICIOUS_S):
-            raise ControllerDied(f"The controller stopped its outputs while its link was alive.{self._last_words()}")
+            raise self._mishap(Cause.SILENT)
 
-    def _last_words(self) -> str:
+    def _mishap(self, cause: Cause) -> Mishap:
         client = self._client
         recent = [m.text for m in client.messages if m.time_s > client.time_s - 5][-2:]
-        return f" It said: {'; '.join(map(repr, recent))}." if recent else ""
+        return Mishap(cause, client.time_s, said=f" It said: {'; '.join(map(repr, recent))}." if recent else "")

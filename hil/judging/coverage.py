@@ -3,6 +3,7 @@
 from hil.bench import paper
 from hil.bench.description import STANDARD_HOVER_S, Bench, FlightPlan, Timing
 from hil.px4.rates import RATE_LIMIT, flight_rate_hz, flown_rate_hz
+from hil.standard import FLIGHTS, QUANTITIES
 from reports.record import Run
 
 
@@ -10,12 +11,12 @@ def _listed(duties: list[float]) -> str:
     return ", ".join(f"{duty:g}" for duty in duties)
 
 
-def shortfalls(bench: Bench, run: Run, deselected: list[str]) -> list[str]:
+def shortfalls(bench: Bench, run: Run) -> list[str]:
     """Each way in which this was less than the whole standard sweep. With none, the run is complete."""
     plan, standard, gaps = bench.flight, FlightPlan(), []
-    judged = [flight for flight in run.flights if flight.ending != "bench"]
+    judged = [flight for flight in run.flights if not flight.spoiled]
     flown = {flight.duty for flight in judged if not flight.baseline}
-    pushed = {flight.baseline for flight in judged if flight.card == "axes"}
+    others, cards = [f for f in FLIGHTS.values() if not f.by_duty], {(f.card, f.baseline) for f in judged}
     if missing := [float(duty) for duty in paper.DUTIES if duty not in flown]:
         gaps.append(f"The hover at {_listed(missing)}% duty.")
     if plan.wind_s < standard.wind_s or plan.hover_s < STANDARD_HOVER_S:
@@ -33,8 +34,7 @@ def shortfalls(bench: Bench, run: Run, deselected: list[str]) -> list[str]:
     _, y_m, z_m = plan.hover_point_m
     if abs(y_m) > bench.tunnel.width_m / 4 or abs(z_m) > bench.tunnel.height_m / 4:
         gaps.append("The full wind: flight.hover_point_m lies outside the middle half of the jet.")
-    if False not in pushed:
-        gaps.append("The axes flight, which pushes on all six axes; the wind moves only two.")
+    gaps += [f"The {f.name} flight, which {f.about}." for f in others if (f.name, False) not in cards]
     baselines = {flight.duty for flight in judged if flight.baseline}
     if not bench.observer.expected:
         gaps.append("Disturbance estimates: the bench file states that no observer is expected.")
@@ -42,13 +42,14 @@ def shortfalls(bench: Bench, run: Run, deselected: list[str]) -> list[str]:
         gaps.append("The baseline: the improvement over it, and its check that the estimates are read soundly.")
     elif missing := sorted(duty for duty in flown - baselines if duty is not None):
         gaps.append(f"The baseline at {_listed(missing)}% duty.")
-    elif pushed == {False}:
-        gaps.append("The baseline of the axes flight.")
+    else:
+        pairs = [f.name for f in others if f.baseline_checks is not None and (f.name, False) in cards]
+        gaps += [f"The baseline of the {name} flight." for name in pairs if (name, True) not in cards]
     if loose := loosened(bench):
         gaps.append(f"The default limits: the bench file loosens {', '.join(loose)}.")
-    if deselected:
-        functions = sorted({name.partition("[")[0] for name in deselected})
-        gaps.append(f"{len(deselected)} deselected tests, of {', '.join(functions)}.")
+    if run.left_out:
+        functions = sorted({name.partition("[")[0] for name in run.left_out})
+        gaps.append(f"{len(run.left_out)} tests that were deselected or left out, of {', '.join(functions)}.")
     return gaps
 
 
@@ -62,7 +63,7 @@ def other_rate(bench: Bench, run: Run) -> list[str]:
 
 def overridden(run: Run) -> list[str]:
     return [
-        f"The owner's values of the parameters that {cause}: {', '.join(f'{o.name} = {o.owner}' for o in changes)}."
+        f"The owner's values of the {len(changes)} parameters that {cause}."
         for cause, changes in (("--params or --set changed", run.tuning), ("the bench overrode", run.overrides))
         if changes
     ]
@@ -76,10 +77,10 @@ def extrapolated(bench: Bench) -> list[str]:
 
 def loosened(bench: Bench) -> list[str]:
     names = set()
-    for duty in paper.DUTIES:
+    for duty in {0, *paper.DUTIES, *bench.flight.duties}:  # a flight with no duty takes the first one's limits
         default = Bench().limits.at(duty)
         for name, limit in bench.limits.at(duty).items():
-            if limit < default[name] if name == "improvement" else limit > default[name]:
+            if limit < default[name] if QUANTITIES[name].bound == "min" else limit > default[name]:
                 names.add(name)
     for (name, limit), (_, usual) in zip(bench.timing, Timing(), strict=True):
         if limit < usual if name.startswith("min_") else limit > usual:

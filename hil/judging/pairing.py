@@ -1,54 +1,66 @@
 """What can be judged only across flights: the improvement over a baseline, and the negative control."""
 
 from hil.bench.description import Bench
-from hil.judging.catalogue import CONTROLS, ESTIMATES, judge
 from hil.judging.flight import concluded
 from hil.measuring.evidence import Absent
+from hil.standard import FLIGHTS, QUANTITIES
+from hil.standard.common import IMPROVEMENT, POSITION_MEAN
+from hil.standard.kinds import Role
 from reports.record import FlightRecord, Measurement, Verdict
 
 
 def improvement(observer: FlightRecord, baseline: FlightRecord, bench: Bench) -> Measurement:
-    limit = bench.limits.at(observer.duty or 0)["improvement"]
-    if "bench" in (observer.ending, baseline.ending):
-        return judge("improvement", Absent("the bench was not sound in both flights"), limit)
-    if observer.ending != "landed":
-        return judge("improvement", Absent("the observer flight was cut short"), None)
-    if baseline.ending == "crashed":
-        return judge(
-            "improvement", Absent("the baseline crashed, and the observer flight did not", Verdict.PASS), limit
-        )
-    means = [flight.measurements.get("position_error_mean") for flight in (baseline, observer)]
-    without, with_observer = (m.value if m and baseline.ending == "landed" else None for m in means)
+    judged, limit = IMPROVEMENT.quantity.judged, bench.limits.at(observer.duty or 0)["improvement"]
+    if observer.spoiled or baseline.spoiled:
+        return judged(Absent("the bench was not sound in both flights"), limit)
+    if not observer.whole:
+        return judged(Absent("the observer flight was cut short"))
+    if baseline.crashed:
+        return judged(Absent("the baseline crashed, and the observer flight did not", Verdict.PASS), limit)
+    means = [flight.measurements.get(POSITION_MEAN.name) for flight in (baseline, observer)]
+    without, with_observer = (m.value if m and baseline.whole else None for m in means)
     if without is None or not with_observer:
-        return judge("improvement", Absent("a flight has no mean position error"), limit)
-    return judge("improvement", without / with_observer, limit)
+        return judged(Absent("a flight has no mean position error"), limit)
+    return judged(without / with_observer, limit)
 
 
-def is_baseline_of(baseline: FlightRecord, flight: FlightRecord) -> bool:
-    alike = (baseline.duty, baseline.seed) == (flight.duty, flight.seed)
-    return alike and baseline.standard and flight.standard and baseline.baseline and not flight.baseline
+def pair_of(flight: FlightRecord) -> tuple[str, int] | None:
+    """The same for a standard flight and its baseline."""
+    return (flight.group, flight.seed) if flight.standard else None
 
 
 def failed_as_a_control(flight: FlightRecord) -> bool:
     """Whether a baseline on a sound bench showed an estimate."""
-    controls = [m for name, m in flight.measurements.items() if name in CONTROLS and flight.ending != "bench"]
-    return any(m.value is not None and m.verdict is Verdict.INVALID for m in controls)
+    controls = [m for name, m in flight.measurements.items() if QUANTITIES[name].role is Role.CONTROL]
+    return not flight.spoiled and any(m.value is not None and m.verdict is Verdict.INVALID for m in controls)
 
 
-def paired(flights: list[FlightRecord], bench: Bench) -> list[FlightRecord]:
-    """Copies of the flights, each judged in the light of the others."""
-    flights = [flight.model_copy(deep=True) for flight in flights]
-    baselines = [flight for flight in flights if flight.baseline and flight.ending != "bench"]
-    unsound = [flight.name for flight in baselines if failed_as_a_control(flight)]
-    for flight in flights:
-        if flight.baseline or flight.ending == "bench":
-            continue
-        if baseline := next((other for other in baselines if is_baseline_of(other, flight)), None):
-            flight.measurements["improvement"] = improvement(flight, baseline, bench)
-        for name in ESTIMATES if unsound else ():
-            if (measurement := flight.measurements.get(name)) and measurement.verdict:
-                measurement.verdict, measurement.note = (
-                    Verdict.INVALID,
-                    f"{unsound[0]} shows that estimates cannot be read",
-                )
-    return [concluded(flight) for flight in flights]
+class Pairing:
+    """A run's flights, each judged in the light of the others. A new one costs work only for those that it bears on."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.flown: dict[str, FlightRecord] = {}
+        self.judged: dict[str, FlightRecord] = {}
+        self._bench, self._unsound = bench, ""
+        self._pairs: dict[tuple[str, int] | None, dict[bool, FlightRecord]] = {}
+
+    def add(self, flight: FlightRecord) -> None:
+        self.flown[flight.name] = flight
+        pair = self._pairs.setdefault(pair_of(flight), {}) if flight.standard else {}
+        pair[flight.baseline] = flight
+        if flight.baseline and not self._unsound and failed_as_a_control(flight):
+            self._unsound = flight.name
+        for one in self.flown.values() if self._unsound == flight.name else pair.values():
+            self.judged[one.name] = self._judged(one)
+
+    def _judged(self, flight: FlightRecord) -> FlightRecord:
+        flight = flight.model_copy(deep=True)
+        if flight.baseline or flight.spoiled:
+            return concluded(flight)
+        baseline = self._pairs.get(pair_of(flight), {}).get(True)
+        if baseline and not baseline.spoiled and IMPROVEMENT in FLIGHTS[flight.card or ""].checks:
+            flight.measurements["improvement"] = improvement(flight, baseline, self._bench)
+        for name, m in flight.measurements.items():
+            if self._unsound and m.verdict and QUANTITIES[name].role is Role.ESTIMATE:
+                m.verdict, m.note = Verdict.INVALID, f"{self._unsound} shows that estimates cannot be read"
+        return concluded(flight)

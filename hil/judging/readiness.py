@@ -1,6 +1,7 @@
 """Whether a run clears this build, with these parameters, for a real flight."""
 
 from hil.px4.estimator import SET_UP
+from hil.standard import QUANTITIES
 from reports.record import Run, Verdict
 
 SET_UP_FILE = "motion-capture.params"
@@ -9,6 +10,15 @@ SET_UP_FILE = "motion-capture.params"
 def with_readiness(run: Run) -> Run:
     reasons = _not_ready(run)
     return run.model_copy(update={"ready_to_fly": not reasons, "not_ready": reasons})
+
+
+def as_today(run: Run) -> Run:
+    """A stored run, with what the release that wrote it did not record."""
+    for flight in run.flights:
+        for name, m in flight.measurements.items():
+            if m.title in ("", name) and name in QUANTITIES:
+                m.title, m.about = QUANTITIES[name].title, QUANTITIES[name].about
+    return with_readiness(run)
 
 
 def missing_set_up(run: Run) -> dict[str, int | float]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from hil.bench.description import Bench
 from hil.judging import coverage
 from hil.judging.ease import easements
-from hil.judging.pairing import paired
+from hil.judging.pairing import Pairing
 from hil.judging.readiness import with_readiness
-from reports.record import FlightRecord, Run, Verdict, worst
+from reports.record import Run, Verdict, worst
 
 UNFINISHED = "The run did not finish."
 
@@ -17,9 +17,9 @@ UNFINISHED = "The run did not finish."
 class Account:
     """What was to happen in a run, and what did."""
 
-    flights: dict[str, FlightRecord] = field(default_factory=dict)
+    flights: Pairing
     planned: list[str] = field(default_factory=list)
-    deselected: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)  # tests
     troubles: list[str] = field(default_factory=list)  # each makes the run INVALID
     failures: list[str] = field(default_factory=list)  # of a test's own assertions
 
@@ -27,16 +27,16 @@ class Account:
 def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> Run:
     """`facts` says what was tested. Until the run is finished, the record can never say PASS."""
     run, order = facts.model_copy(), {name: index for index, name in enumerate(account.planned)}
-    flights = sorted(
-        account.flights.values(),
+    flights = run.flights = sorted(
+        account.flights.judged.values(),
         key=lambda f: (f.duty is None, not f.standard, f.duty or 0, order.get(f.name, len(order)), f.name),
     )
-    run.flights = paired(flights, bench)
+    run.left_out = account.left_out
     troubles = list(dict.fromkeys(account.troubles))
-    unflown = [name for name in account.planned if name not in account.flights]
+    unflown = [name for name in account.planned if name not in account.flights.flown]
     if not finished:
         troubles.append(UNFINISHED)
-    elif not troubles and not any(flight.ending == "bench" for flight in flights) and (unflown or not flights):
+    elif not troubles and not any(flight.spoiled for flight in flights) and (unflown or not flights):
         troubles.append(f"These flights were not flown: {', '.join(unflown)}." if unflown else "Nothing was flown.")
 
     names_by_reason = defaultdict(list)
@@ -54,7 +54,7 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
             Verdict.INVALID if troubles else None,
         ]
     )
-    gaps = coverage.shortfalls(bench, run, account.deselected)
+    gaps = coverage.shortfalls(bench, run)
     run.complete, run.not_covered = (
         finished and not gaps and not unflown,
         gaps + coverage.other_rate(bench, run) + coverage.overridden(run),

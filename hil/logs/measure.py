@@ -3,63 +3,60 @@
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
-from hil.logs.estimates import LogEstimates, thinned
+from hil.firmware import ESO, Kind
 from hil.logs.file import FlightLog
-from hil.logs.phases import find_hover, position_error_m, while_airborne
-from hil.signals.signals import LONGEST_HOLE_S, NotTaken, Signal, Window, attitude_error_rad, distance
+from hil.logs.phases import STILL_M, find_hover
+from hil.measuring.measure import Measurer
+from hil.measuring.onboard import Onboard
+from hil.signals.signals import LONGEST_HOLE_S, NotTaken, Signal, Signals, Window, attitudes_at, thrust_along_body_up
+from hil.standard.common import IN_THE_AIR, OF_A_LOG
 from plant_server.config import Vehicle
 from plant_server.patterns import Array
+from plant_server.rotation import GRAVITY_M_S2
+from plant_server.truth import ROW_S
 from reports.record import Measurement
 from reports.storage import Series
 
+TAKE_OFF_HEIGHT_M = 0.3
 
-class LogMeasurer:
+
+class LogMeasurer(Onboard):
+    """Over the stay in the air that holds the hover."""
+
     def __init__(self, log: FlightLog, window: Window | None, vehicle: Vehicle | None) -> None:
-        self._log, self._signals = log, log.signals
-        self._spans = log.flights
-        self._position_error_m = position_error_m(log.signals)
-        self._attitude_error_rad = while_airborne(
-            attitude_error_rad(log.signals.attitude, log.signals.attitude_setpoint), log.signals
-        )
-        self.windows_s: dict[str, Window] = {}
-        self._no_hover = ""
+        super().__init__(log.signals, log.parameters, log.release, {}, vehicle)
+        self._log, self._spans = log, log.flights
+        self._no_hover, self._notes = "", list[str]()
+        self._in_n_m = vehicle is not None or ESO.torque.published_si in log.signals.published
         try:
             self._check_flew()
             self.windows_s["hover"] = self._checked(window) if window else find_hover(log.signals)
         except NotTaken as error:
             self._no_hover = str(error)
-        self._estimates = None
         if self._spans:
             middle_s = sum(self.windows_s["hover"]) / 2 if self.windows_s else np.nan
             span = max(self._spans, key=lambda span: (span[0] <= middle_s <= span[1], span[1] - span[0]))
             self.windows_s["airborne"] = span
-            self._estimates = LogEstimates(log, span, vehicle, first_flight=span == self._spans[0])
+            self.parameters = log.parameters | {n: v for time_s, n, v in log.parameter_changes if time_s <= span[0]}
+
+    def window(self, name: str) -> Window:
+        self._check_flew()
+        if name == "hover" and self._no_hover:
+            raise NotTaken(self._no_hover)
+        return super().window(name)
 
     def measurements(self) -> dict[str, Measurement]:
-        """None has a limit. Those of the hover that a bench flight has too carry the same names."""
-        signals = self._signals
-        rate2 = Signal(signals.rate_frd_rad_s.time_s, np.sum(signals.rate_frd_rad_s.values**2, axis=1, keepdims=True))
-        torque_unit = self._estimates.torque_unit if self._estimates else ""
-        measures: dict[str, tuple[str, Callable[[], float]]] = {
-            "airborne_position_error_mean": ("m", lambda: self._airborne_mean(self._position_error_m, "position")),
-            "airborne_attitude_error_mean": ("rad", lambda: self._airborne_mean(self._attitude_error_rad, "attitude")),
-            "onboard_position_error_mean": ("m", lambda: self._mean(self._position_error_m, "the position error")),
-            "onboard_position_error_peak": (
-                "m",
-                lambda: self._position_error_m.covering(self._hover(), "the position error").values.max(),
-            ),
-            "onboard_attitude_error_mean": ("rad", lambda: self._mean(self._attitude_error_rad, "the attitude error")),
-            "body_rate_rms": ("rad/s", lambda: self._mean(rate2, "the body rate") ** 0.5),
-            "force_estimate_mean": ("m/s²", lambda: self._mean(self._in_hover().force_m_s2, "the force estimate")),
-            "force_shadow_mean": ("m/s²", lambda: self._mean(self._in_hover().shadow_force_m_s2, "the shadow")),
-            "force_shadow_distance": ("m/s²", self._force_shadow_distance_m_s2),
-            "torque_estimate_mean": (torque_unit, lambda: self._mean(self._in_hover().torque, "the torque estimate")),
-            "torque_shadow_mean": ("N m", lambda: self._mean(self._in_hover().shadow_torque_n_m, "the shadow")),
-        }
-        return {name: _attempt(measure, unit) for name, (unit, measure) in measures.items()}
+        taken = {quantity.name: quantity.judged(quantity.take(cast("Measurer", self))) for quantity in OF_A_LOG}
+        for quantity in OF_A_LOG:
+            if self._no_hover and quantity.about != IN_THE_AIR:  # that comes before any other reason
+                taken[quantity.name].note = self._no_hover
+        if not (self._in_n_m and self._spans):
+            taken["torque_estimate_mean"].unit = "normalised" if self._spans else ""
+        return taken
 
     def notes(self, measurements: dict[str, Measurement]) -> list[str]:
         """Why figures are missing, and what to know about those that are there."""
@@ -74,54 +71,52 @@ class LogMeasurer:
                 what = "hover figures" if "airborne_position_error_mean" not in names else what
             notes.append(f"No {what}: {reason}.")
         if span := self.windows_s.get("airborne"):
-            in_the_air = len(self._signals.position_ned_m.within(span).time_s)
-            if 0 < (kept := len(_finite(self._position_error_m, span))) < 0.9 * in_the_air:
+            in_the_air = len(self.signals.position_ned_m.within(span).time_s)
+            if 0 < (kept := len(self.onboard_position_error_m.within(span).finite().time_s)) < 0.9 * in_the_air:
                 notes.append(f"Only {kept} of {in_the_air} samples in the air have a position error on all three axes.")
             if len(self._spans) > 1:
                 notes.append(
                     f"The log holds {len(self._spans)} flights: {'; '.join(map(self._flight, self._spans[:10]))}. The "
                     f"figures are of flight {self._spans.index(span) + 1}. For another, give its hover as --window."
                 )
-        return notes + (self._estimates.notes if self._estimates else [])
+        return notes + self._notes
 
     def _flight(self, span: Window) -> str:
-        errors_m = _finite(self._position_error_m, span)
+        errors_m = self.onboard_position_error_m.within(span).finite().values
         mean = f", with a mean position error of {errors_m.mean():.3f} m" if errors_m.size else ""
         return f"{span[0]:.1f} to {span[1]:.1f} s{mean}"
 
     def series(self) -> Series:
         """docs/analyze.md lists these. It is empty if the log has neither a position nor an attitude."""
-        signals, estimates = self._signals, self._estimates
+        signals = self.signals
         time_s = np.union1d(signals.position_ned_m.time_s, signals.attitude_setpoint.time_s)
-        time_s = thinned(time_s[time_s >= 0])
+        time_s = _thinned(time_s[time_s >= 0])
         parts = {
             "position_ned_m": signals.position_ned_m,
             "setpoint_ned_m": signals.position_setpoint_ned_m,
             **self._log.motors,
         }
-        if estimates:
-            unit = "n_m" if estimates.torque_unit == "N m" else "normalised"
-            optional: dict[str, Callable[[], Signal]] = {
-                "force_estimate_ne_m_s2": lambda: estimates.force_m_s2,
-                "force_shadow_ne_m_s2": lambda: estimates.shadow_force_m_s2,
-                f"torque_estimate_frd_{unit}": lambda: estimates.torque,
-                "torque_shadow_frd_n_m": lambda: estimates.shadow_torque_n_m,
-            }
-            for name, signal in optional.items():
-                with suppress(NotTaken):
-                    parts[name] = signal()
+        optional: dict[str, Callable[[], Signal]] = {
+            "force_estimate_ne_m_s2": lambda: self.force_m_s2,
+            "force_shadow_ne_m_s2": lambda: self.shadow_force_m_s2,
+            f"torque_estimate_frd_{'n_m' if self._in_n_m else 'normalised'}": lambda: self.torque,
+            "torque_shadow_frd_n_m": lambda: self.shadow_torque_n_m,
+        }
+        for name, signal in optional.items() if self._spans else ():
+            with suppress(NotTaken):
+                parts[name] = signal()
         series = {
             "time_s": time_s,
-            "position_error_m": self._position_error_m.at(time_s)[:, 0],
-            "attitude_error_rad": self._attitude_error_rad.at(time_s)[:, 0],
+            "position_error_m": self.onboard_position_error_m.at(time_s)[:, 0],
+            "attitude_error_rad": self.onboard_attitude_error_rad.at(time_s)[:, 0],
             **{name: signal.at(time_s) for name, signal in parts.items()},
         }
         return series if len(time_s) else {}
 
     def _check_flew(self) -> None:
-        if not len(self._signals.landed.time_s):
+        if not len(self.signals.landed.time_s):
             raise NotTaken("the log does not say when the vehicle was in the air (vehicle_land_detected)")
-        if self._signals.landed.values.all():
+        if self.signals.landed.values.all():
             raise NotTaken("the vehicle never left the ground")
         if not self._spans:
             raise NotTaken("the log has no estimate from a flight as a multicopter")
@@ -132,42 +127,53 @@ class LogMeasurer:
             raise NotTaken(f"the window {window[0]:g} to {window[1]:g} s is not within the time in the air, {spans}")
         return window
 
-    def _hover(self) -> Window:
-        if self._no_hover:
-            raise NotTaken(self._no_hover)
-        return self.windows_s["hover"]
+    def _check_recoverable(self, kind: Kind) -> None:
+        observer, (start_s, end_s) = ESO.observers[kind], self.window("airborne")
+        if observer.switch not in self.parameters:
+            raise NotTaken(f"this firmware has no {ESO.name} parameters and logs no estimate")
+        for time_s, name, value in self._log.parameter_changes:
+            if start_s < time_s < end_s and name.startswith(observer.loop_gains) and value != self.parameters.get(name):
+                raise NotTaken(f"{name} changed in flight")
+        if kind == "force":
+            self._check_take_off(start_s)
 
-    def _in_hover(self) -> LogEstimates:
-        self._hover()
-        assert self._estimates is not None
-        return self._estimates
+    def _check_take_off(self, start_s: float) -> None:
+        """The recovery finds its zero in the seconds after the first take-off, before the estimate is fed back."""
+        signals = self.signals
+        if start_s != self._spans[0][0]:
+            raise NotTaken("the recovery needs the first take-off, and this hover follows a landing")
+        if not (signals.landed.values[signals.landed.time_s < start_s] != 0).any():
+            height_m = -signals.position_ned_m.within((start_s, start_s + ESO.before_feedback_s[0])).values[:, 2]
+            if not len(height_m) or height_m[-1] - height_m[0] < TAKE_OFF_HEIGHT_M:
+                raise NotTaken("the recovery needs the take-off, and the log begins in the air")
+        quiet_s = np.linspace(*ESO.before_feedback_s, 50) + start_s
+        if not (np.ptp(signals.position_setpoint_ned_m.held(quiet_s)[:, :2], axis=0) <= STILL_M).all():
+            self._notes = [
+                f"The setpoint did not stand still from {quiet_s[0]:.0f} to {quiet_s[-1]:.0f} s, where the recovery "
+                "finds its zero, so the firmware's force estimate may have an offset."
+            ]
 
-    def _airborne_mean(self, error: Signal, kind: str) -> float:
-        self._check_flew()
-        values = _finite(error, self.windows_s["airborne"])
-        if not values.size:
-            raise NotTaken(f"the log has no complete {kind} setpoint and estimate while in the air")
-        return float(values.mean())
+    def _rate_loop(self) -> tuple[Signals, Window]:
+        return self.signals, self.window("airborne")
 
-    def _mean(self, signal: Signal, what: str) -> float:
-        """The size of the mean over the hover."""
-        return float(np.linalg.norm(signal.covering(self._hover(), what).mean()))
+    def _shadow_times_s(self, state: Signal) -> Array:
+        return _thinned(state.within(self.window("airborne")).time_s)
 
-    def _force_shadow_distance_m_s2(self) -> float:
-        gap = distance(self._in_hover().force_m_s2, self._in_hover().shadow_force_m_s2)
-        return float(np.sqrt(self._mean(Signal(gap.time_s, gap.values**2), "the force estimate")))
+    def _mean_commands(self) -> Array:
+        return np.full(4, self.vehicle.hover_command)
+
+    def _thrust_m_s2(self, time_s: Array) -> Array:
+        """In proportion to its setpoint, and scaled to carry the vehicle's weight on average."""
+        thrust = self.signals.thrust.at(time_s)[:, 0]
+        lift = -thrust_along_body_up(attitudes_at(self.signals.attitude, time_s), thrust)[:, 2]
+        if len(lift := lift[np.isfinite(lift)]) < 2 or not np.median(lift) > 0:
+            raise NotTaken("the log has no thrust setpoint")
+        return thrust * GRAVITY_M_S2 / float(np.median(lift))
+
+    def _torque_n_m(self, time_s: Array) -> Array:
+        return self._in_newton_metres(self.signals.torque_output).at(time_s)
 
 
-def _finite(signal: Signal, window: Window) -> Array:
-    values = signal.within(window).values[:, 0]
-    return values[np.isfinite(values)]
-
-
-def _attempt(measure: Callable[[], float], unit: str) -> Measurement:
-    try:
-        value = float(measure())
-    except NotTaken as error:
-        return Measurement(value=None, unit=unit, note=str(error))
-    if not np.isfinite(value):
-        return Measurement(value=None, unit=unit, note="its value is not a number")
-    return Measurement(value=value, unit=unit)
+def _thinned(time_s: Array) -> Array:
+    """At most as dense as a bench run's series."""
+    return time_s[np.unique(np.floor(time_s / ROW_S), return_index=True)[1]]

@@ -1,28 +1,17 @@
-"""How far a logged vehicle was from its setpoint, and when it hovered."""
+"""When a logged vehicle hovered."""
 
 import math
 
 import numpy as np
 
-from hil.signals.signals import LONGEST_HOLE_S, NotTaken, Signal, Signals, Window
+from hil.measuring.onboard import position_error_m
+from hil.signals.signals import LONGEST_HOLE_S, NotTaken, Signals, Window
 
 STILL_M = 0.02  # how far a setpoint may wander and still be one hover point
 ARRIVED_M = 0.15
 SETTLE_S = 10.0  # as in the standard flight
 LEAVING_S = 0.25  # the next setpoint can show in the attitude loop before a 10 Hz log has it
 SHORTEST_HOVER_S = 5.0
-
-
-def while_airborne(signal: Signal, signals: Signals) -> Signal:
-    """NaN on the ground."""
-    return Signal(signal.time_s, np.where(signals.landed.held(signal.time_s) == 0, signal.values, np.nan))
-
-
-def position_error_m(signals: Signals) -> Signal:
-    """From each position to the setpoint then in force. NaN on the ground, and where an axis has no setpoint."""
-    position = signals.position_ned_m
-    error_m = position.values - signals.position_setpoint_ned_m.held(position.time_s)
-    return while_airborne(Signal(position.time_s, np.linalg.norm(error_m, axis=1, keepdims=True)), signals)
 
 
 def find_hover(signals: Signals) -> Window:

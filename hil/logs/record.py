@@ -10,10 +10,10 @@ import numpy as np
 
 from hil.bench import paper
 from hil.errors import InputError
+from hil.firmware import ESO
 from hil.logs.file import read_log
 from hil.logs.measure import LogMeasurer
 from hil.px4.gains import check_observer_gains
-from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
 from hil.signals.signals import Window
 from plant_server.config import Vehicle
 from reports.record import FlightRecord, Run, Verdict
@@ -58,7 +58,7 @@ class Analysis:
         """Replaces an earlier analysis, and never a bench run."""
         if (folder / RECORD_NAME).exists():
             try:
-                replaceable = load_run(folder).target.kind == "log"
+                replaceable = load_run(folder).is_log
             except RecordError:
                 replaceable = False
             if not replaceable:
@@ -93,7 +93,7 @@ def analyze_log(
         measurements, series = measurer.measurements(), measurer.series()
         notes = log.notes + measurer.notes(measurements)
     published = bool(log.signals.published)
-    baseline = not published and not any(log.parameters.get(switch) for switch in (FORCE_SWITCH, TORQUE_SWITCH))
+    baseline = not published and not any(log.parameters.get(switch) for switch in ESO.switches)
     for name, value in paper.figures(duty, baseline).items():
         measurements[name].paper = value
     if log.parameter_changes:

@@ -29,7 +29,7 @@ def attitude_error_frd_rad(evidence: Evidence) -> Signal:
     estimate = evidence.signals.attitude
     tilts = Signal(estimate.time_s, turn_rad(estimate.values, attitudes_at(truth, estimate.time_s)) * (1, 1, 0))
     try:
-        tilt = tilts.covering(evidence.window("hover"), "the attitude estimate").mean()
+        tilt = tilts.covering(evidence.windows_s.get("hover", (0, 0)), "the attitude estimate").mean()
     except NotTaken:
         return Signal(time_s, error)
     return Signal(time_s, error - tilt * MAX_STEADY_TILT_RAD / max(float(np.linalg.norm(tilt)), MAX_STEADY_TILT_RAD))

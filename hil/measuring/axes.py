@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.bench.description import AXES
 from hil.measuring.estimates import Estimates
-from hil.measuring.evidence import Evidence
 from hil.signals.signals import NotTaken, Signal, Window
 from plant_server.patterns import Array
+from reports.record import AXES
 
 DOWN = AXES.index("down")
 SHORTEST_PUSH_S = 2.0
@@ -27,12 +26,12 @@ class _Push:
 
 
 class AxisMeasurer:
-    def __init__(self, evidence: Evidence, estimates: Estimates, errors: tuple[Signal, Signal]) -> None:
+    def __init__(self, estimates: Estimates, errors: tuple[Signal, Signal]) -> None:
         """`errors` are those of the position (m, world axes) and of the attitude (rad, body axes)."""
-        self._estimates, self._errors, self._truth = estimates, errors, evidence.truth
+        self._estimates, self._errors, self._truth = estimates, errors, estimates.evidence.truth
         self._pushes = [
             _Push(window, np.array([*push.force_ned_n, *push.torque_frd_n_m]))
-            for window, push in evidence.pushes
+            for window, push in estimates.evidence.pushes
             if window[1] - window[0] >= SHORTEST_PUSH_S
         ]
 
@@ -69,7 +68,7 @@ class AxisMeasurer:
         if axis < DOWN:
             return _column(estimates.force_n, axis), [_column(estimates.felt_force_n, axis)]
         if axis > DOWN:
-            return _column(estimates.torque_n_m, axis - 3), [_column(estimates.true_torque_n_m, axis - 3)]
+            return _column(estimates.torque, axis - 3), [_column(estimates.true_torque_n_m, axis - 3)]
         # An observer with a true model of the thrust may publish the push itself.
         push = [Signal(self._truth.time_s, self._truth.force_ned_n[:, 2:]).smoothed()]
         return estimates.vertical_n, [estimates.felt_vertical_n, *(push if estimates.published_force_m_s2 else [])]

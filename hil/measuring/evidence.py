@@ -6,7 +6,7 @@ from pathlib import Path
 from hil.bench.description import Bench
 from hil.px4.versions import Release
 from hil.signals.recovery import Gains
-from hil.signals.signals import NotTaken, Signal, Signals, Window
+from hil.signals.signals import Signal, Signals, Window
 from hil.signals.telemetry import Clock
 from plant_server.faults import Push
 from plant_server.truth import Truth
@@ -41,8 +41,3 @@ class Evidence:
     clock: Clock
     log: Path | str  # the file, or why there is none
     pushes: tuple[tuple[Window, Push], ...] = ()  # as far as each lasted
-
-    def window(self, name: str) -> Window:
-        if name not in self.windows_s:
-            raise NotTaken(MISSING_WINDOWS[name])
-        return self.windows_s[name]

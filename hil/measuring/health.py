@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from hil.measuring.evidence import Absent
 
-FIGURES = ("stack_headroom", "free_memory", "instruction_rate")
-
 
 @dataclass(frozen=True)
 class Health:

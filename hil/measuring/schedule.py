@@ -1,13 +1,14 @@
 """What a card asked of the plant, and how much of that came to pass."""
 
+import json
 import math
 from dataclasses import dataclass, field
 
-from hil.bench.description import AXES
 from hil.signals.signals import Window
 from plant_server.config import STEP_S
 from plant_server.faults import Fault, Push
 from plant_server.patterns import Gust, Pattern, Uniform
+from reports.record import AXES, Event
 
 SHORTEST_WIND_S = 0.1  # the plant works the wind out this far ahead
 
@@ -40,6 +41,11 @@ class Schedule:
             blew = min(end_s, judged[1]) - asked_s >= needed_s - STEP_S and end_s > judged[0]
             missed += [] if blew or pattern == Uniform(0) else [pattern]
         return [repr(thing)[:200] for thing in missed]
+
+
+def fault_event(time_s: float, fault: Fault) -> Event:
+    facts = json.loads(json.dumps(vars(fault), default=float), parse_constant=lambda _: None)  # "for ever" is null
+    return Event(time_s=round(time_s, 2), kind=type(fault).__name__, text=repr(fault), facts=facts)
 
 
 def _span(asked_s: float, fault: Fault, within: Window) -> Window:

@@ -2,6 +2,7 @@
 
 import math
 
+from hil.firmware import ESO
 from hil.mavlink.parameters import Parameters
 from hil.observers import TorqueObserver
 from hil.px4.gains import observer_gains
@@ -9,7 +10,6 @@ from hil.reference.estimator import Estimator
 from hil.reference.position_loop import clamp
 from plant_server.rotation import ZERO, Quaternion, conjugate, multiply
 
-FEEDBACK_AFTER_S = 15.0  # as in the ESO build
 # An S500's inertia over the torque of a unit output, so that the observer works in the mixer's own units.
 NORMALISED_INERTIA_S2 = (0.005, 0.005, 0.085)
 MAX_RATE_RAD_S, MAX_INTEGRAL = 3.8, 0.3
@@ -20,7 +20,7 @@ AXES = ("ROLL", "PITCH", "YAW")
 class AttitudeLoop:
     def __init__(self, parameters: Parameters, state: Estimator) -> None:
         self.rate_setpoint_frd_rad_s = self.integral = self.output = self.estimate = ZERO
-        gains = observer_gains(parameters, "torque") if parameters.get("MC_FTSESO_EN") else None
+        gains = observer_gains(parameters, "torque") if parameters.get(ESO.torque.switch) else None
         self.observer = gains and TorqueObserver(gains, NORMALISED_INERTIA_S2, state.attitude, state.rate_frd_rad_s)
         self._attitude_p = tuple(parameters[f"MC_{axis}_P"] for axis in AXES)
         self._rate_pid = tuple(parameters[f"MC_{axis}RATE_{term}"] for term in "PID" for axis in AXES)
@@ -64,7 +64,7 @@ class AttitudeLoop:
         )
         if self.observer:
             estimate = self.observer.step(state.attitude, self.rate_frd_rad_s, self.output, dt_s)
-            if self._flown_s > FEEDBACK_AFTER_S:
+            if self._flown_s > ESO.torque.feedback_from_s:
                 self.estimate = estimate
         roll, pitch, yaw = ARM_SHARE * clamp(roll, 1.0), ARM_SHARE * clamp(pitch, 1.0), clamp(yaw, 0.2)
         return (

@@ -2,13 +2,13 @@
 
 import math
 
+from hil.firmware import ESO
 from hil.mavlink.parameters import Parameters
 from hil.observers import ForceObserver
 from hil.px4.gains import observer_gains
 from hil.reference.estimator import Estimator
 from plant_server.rotation import GRAVITY_M_S2, LEVEL, ZERO, Quaternion, Vector, from_euler, rotate
 
-FEEDBACK_AFTER_S = 20.0  # as in the ESO build
 MAX_SPEED_M_S, MAX_CLIMB_M_S = 3.0, 1.0
 THRUST_RANGE = (0.12, 0.95)
 HOVER_THRUST_TIME_CONSTANT_S = 10.0
@@ -23,7 +23,7 @@ class PositionLoop:
         self.velocity_setpoint_ned_m_s = self.acceleration_setpoint_ned_m_s2 = self.estimate_ned_m_s2 = ZERO
         self.attitude_setpoint: Quaternion = LEVEL
         self.thrust = 0.0
-        gains = observer_gains(parameters, "force") if parameters.get("MPC_FTSESO_EN") else None
+        gains = observer_gains(parameters, "force") if parameters.get(ESO.force.switch) else None
         self.observer = gains and ForceObserver(gains, 1.0, state.position_ned_m, state.velocity_ned_m_s)
         names = ("XY_P", "Z_P", "XY_VEL_P_ACC", "XY_VEL_I_ACC", "XY_VEL_D_ACC", "Z_VEL_P_ACC", "Z_VEL_I_ACC", "VELD_LP")
         self._gains = tuple(parameters[f"MPC_{name}"] for name in names)
@@ -75,5 +75,5 @@ class PositionLoop:
             scale = -GRAVITY_M_S2 / max(zd, 0.3)  # near a hover, whatever thrust is commanded carries the weight
             thrust_ned = (scale * zn, scale * ze, ad - GRAVITY_M_S2)
             estimate = self.observer.step(state.position_ned_m, state.velocity_ned_m_s, thrust_ned, dt_s)
-            if self._flown_s > FEEDBACK_AFTER_S:
+            if self._flown_s > ESO.force.feedback_from_s:
                 self.estimate_ned_m_s2 = estimate

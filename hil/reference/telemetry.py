@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from hil.firmware import ESO
 from hil.mavlink import streams
 from hil.reference.pilot import Pilot
 from hil.reference.services import Reply
@@ -80,5 +81,7 @@ class Telemetry:
         """The two take turns, since PX4 has one topic for all debug vectors."""
         self._torque_turn = not self._torque_turn
         outer, inner = self._pilot.position_loop, self._pilot.attitude_loop
-        name, vector = ("ESO_T_OUT", inner.estimate) if self._torque_turn else ("ESO_F_ACC", outer.estimate_ned_m_s2)
-        return struct.pack("<Q3f10s", time_ms * 1000, *vector, name.encode()) if self._publishing else None
+        own, vector = (ESO.torque, inner.estimate) if self._torque_turn else (ESO.force, outer.estimate_ned_m_s2)
+        return (
+            struct.pack("<Q3f10s", time_ms * 1000, *vector, own.published_native.encode()) if self._publishing else None
+        )

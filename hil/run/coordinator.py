@@ -10,7 +10,8 @@ from rich.console import Console
 
 from hil.errors import InputError
 from hil.judging import readiness
-from hil.judging.flight import ended
+from hil.judging.flight import spoiled
+from hil.px4.configuration import some
 from hil.px4.qgc import qgc_file
 from hil.run.ledger import Ledger
 from hil.run.progress import ProgressBars
@@ -33,7 +34,8 @@ class Coordinator:
         self.lock = threading.RLock()  # each worker's calls arrive on a thread of its own
         self.claims: dict[str, tuple[str, FlightRecord]] = {}  # flights in the air: who has each, and its record so far
         self.boards: dict[str, Address] = {}
-        self.wanted = True
+        self.wanted, self.planned = True, False
+        self.unrun: dict[str, str] = {}  # flight tests that have not yet reported, by their ids
         self.to_restore: set[Address] = set()
         self.board_notes: list[str] = []
         self.board_troubles: list[str] = []
@@ -59,8 +61,13 @@ class Coordinator:
                     f"{name}: {message}"
                 )
 
-    def other_failure(self, name: str) -> None:
-        self.test_finished(name, Verdict.INVALID, "the test failed outside a flight, or its worker died.", False)
+    def did_not_run(self, name: str, why: str) -> None:
+        self.test_finished(name, Verdict.INVALID, why, False)
+
+    def leave_out(self, name: str) -> None:
+        with self.lock:
+            if self.ledger:
+                self.ledger.account.left_out.append(name)
 
     def summary(self, run: Run | None, *, all_values: bool = False) -> str:
         """The closing lines, as plain text."""
@@ -112,12 +119,14 @@ class Coordinator:
     def _conclude(self, ledger: Ledger, *, flew: bool, clean: bool) -> Run | None:
         self._abandon(self.stop_reason or INTERRUPTED)
         self.bars.close()
-        refused = self.usage_error and not any(flight.measurements for flight in ledger.account.flights.values())
+        refused = self.usage_error and not any(flight.measurements for flight in ledger.account.flights.flown.values())
         if refused or not (flew and self.wanted):
             if self.usage_error:  # no record will say what happened to the board
                 self.usage_error = " ".join([self.usage_error, *self.board_notes, *self.board_troubles])
             ledger.discard()
             return None
+        if self.unrun and ledger.judge(finished=True).verdict is Verdict.PASS:
+            ledger.account.troubles.append(f"These tests did not run: {some(list(self.unrun.values()))}.")
         if not clean and ledger.judge(finished=True).verdict is Verdict.PASS:
             ledger.account.troubles.append("pytest met an error outside the flights, so some tests may not have run.")
         run = ledger.save(finished=True)
@@ -144,7 +153,7 @@ class Coordinator:
         with self.lock, self.using_the_folder():
             assert self.ledger
             self.claims.pop(flight.name, None)
-            self.ledger.account.flights[flight.name] = flight
+            self.ledger.account.flights.add(flight)
             self.bars.finish(flight.name, flight.verdict)
             if stop_reason:
                 self.stop(stop_reason)
@@ -161,4 +170,4 @@ class Coordinator:
     def _abandon(self, reason: str, worker: str | None = None) -> None:
         for owner, blank in list(self.claims.values()):
             if worker in (None, owner):
-                self.enter(ended(blank, "bench", reason))
+                self.enter(spoiled(blank, reason))

@@ -20,9 +20,11 @@ class Desk(Keeper):
         ledger = self._coordinator.ledger
         return ledger.settings if ledger else None
 
-    def plan(self, flights: list[str], deselected: list[str], wanted: bool, /) -> None:
+    def plan(self, flights: list[str], tests: dict[str, str], left_out: list[str], /) -> None:
         with self._ledger() as ledger:
-            ledger.account.planned, ledger.account.deselected, self._coordinator.wanted = flights, deselected, wanted
+            if not self._coordinator.planned:  # every worker has collected the same
+                self._coordinator.planned, self._coordinator.wanted, self._coordinator.unrun = True, bool(tests), tests
+                ledger.account.planned, ledger.account.left_out = flights, left_out
 
     def target(self) -> int | None:
         with self._ledger() as ledger:
@@ -40,7 +42,7 @@ class Desk(Keeper):
     def claim(self, blank: FlightRecord, /) -> Claim:
         coordinator = self._coordinator
         with self._ledger() as ledger:
-            if flight := ledger.account.flights.get(blank.name):
+            if flight := ledger.account.flights.flown.get(blank.name):
                 return Claim("flown", flight.model_copy(deep=True))
             if coordinator.stop_reason:
                 return Claim("stopped", reason=coordinator.stop_reason)
@@ -95,7 +97,7 @@ class Desk(Keeper):
 
     def tighten(self, name: str, limits: dict[str, float], /) -> None:
         with self._ledger() as ledger:
-            ledger.account.flights[name] = tightened(ledger.account.flights[name], limits)
+            ledger.account.flights.add(tightened(ledger.account.flights.flown[name], limits))
 
     def refuse(self, message: str, /) -> None:
         self._coordinator.refuse(message)

@@ -24,7 +24,8 @@ class Keeper(Protocol):
     def settings(self) -> Settings | None:
         """None if the options are unusable, which the coordinator then reports."""
 
-    def plan(self, flights: list[str], deselected: list[str], wanted: bool, /) -> None: ...
+    def plan(self, flights: list[str], tests: dict[str, str], left_out: list[str], /) -> None:
+        """`tests` has the name of each flight test that is to run, by its id."""
 
     def target(self) -> int | None:
         """The index of a target for this worker. A board goes to one worker only."""

@@ -16,9 +16,9 @@ from hil.run.settings import Settings
 from hil.run.terminal import forgiving_console
 from reports.run.console import print_run
 
-SUITES = {name: [f"test_flight.test_{name}"] for name in ("hover", "axes", "stress")}
-SUITES["sweep"] = SUITES["hover"] + SUITES["axes"]
-SUITES["all"] = SUITES["sweep"] + SUITES["stress"]
+# Beside test_standard, which flies every declared flight, these suites have tests that are written out.
+WRITTEN = {"hover": ("hover", "sweep", "all"), "axes": ("axes", "sweep", "all"), "stress": ("stress", "all")}
+PLUGINS = ["-phil", "-pxdist", "-ptimeout"]  # by name, for where pytest is told to load none by itself
 ISOLATED = [f"--config-file={os.devnull}", f"--rootdir={Path(__file__).parents[2]}", "--noconftest"]
 
 
@@ -51,12 +51,12 @@ def _names_tests(extra: Sequence[str]) -> bool:
     for setting in (ISOLATED, []) if extra else ():
         paths = _Paths()
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            if pytest.main([*setting, *extra], plugins=[paths]) == 0:
+            if pytest.main([*PLUGINS, *setting, *extra], plugins=[paths]) == 0:
                 return any(path in extra for path in paths.found)
     return False
 
 
-def choose_jobs(settings: Settings, asked: int | None, suite: str) -> int:
+def choose_jobs(settings: Settings, asked: int | None) -> int:
     if settings.targets[0].kind == "serial":
         if asked and asked > len(settings.targets):
             raise InputError(
@@ -67,24 +67,25 @@ def choose_jobs(settings: Settings, asked: int | None, suite: str) -> int:
         if asked and asked > 1:
             raise InputError("--watch shows one flight at a time, so leave --jobs out.")
         return 1
-    cards = {"hover": len(settings.bench.flight.duties), "axes": int(settings.axes)}
-    cards["sweep"] = sum(cards.values())
-    flights = cards.get(suite, 6) * (1 + settings.baseline) * settings.repeat
-    return asked or min(cores(), flights)
+    return asked or min(cores(), max(len(settings.chosen()) + 6 * ("stress" in settings.suites), 1))
 
 
-def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str], *, all_values: bool = False) -> int:
+def launch(
+    options: Sequence[str], jobs: int, suites: Sequence[str], extra: Sequence[str], *, all_values: bool = False
+) -> int:
     """Run pytest with the plugin's options and the user's `extra` arguments, and return the exit code."""
-    arguments = [*options, "--capture=no", "--tb=short"]
+    arguments = [*PLUGINS, *options, "--capture=no", "--tb=short"]
     if not _names_tests(extra):  # nothing in the current folder may change what the standard suite does
-        arguments += ISOLATED
-        arguments += ["-pno:cacheprovider", "--import-mode=importlib", "--pyargs", *SUITES[suite]]
+        modules = [name for name, among in WRITTEN.items() if set(among) & set(suites)]
+        modules += ["standard"] if set(suites) != {"stress"} else []
+        arguments += [*ISOLATED, "-pno:cacheprovider", "--import-mode=importlib", "--pyargs"]
+        arguments += [f"test_flight.test_{name}" for name in modules]
     if any(word.startswith("--tx") for word in extra):
         arguments += ["--dist=loadgroup"]
     elif jobs > 1:
         arguments += [f"--numprocesses={jobs}", "--dist=loadgroup"]
 
-    standalone = _Standalone([*(["--suite", suite] if suite != "sweep" else []), *(["--", *extra] if extra else [])])
+    standalone = _Standalone(["--", *extra] if extra else [])
     chatter = io.StringIO()
     with contextlib.nullcontext() if extra else contextlib.redirect_stdout(chatter):
         code = pytest.main([*arguments, *extra], plugins=[standalone])
@@ -99,7 +100,7 @@ def launch(options: Sequence[str], jobs: int, suite: str, extra: Sequence[str], 
     if coordinator and coordinator.usage_error:
         raise InputError(coordinator.usage_error)
     if code == pytest.ExitCode.USAGE_ERROR:
-        raise InputError("pytest does not accept the arguments after `--`.")
+        raise InputError("pytest could not start. It gives the cause above.")
     if code == pytest.ExitCode.INTERRUPTED and not extra:
         raise KeyboardInterrupt
     raise BenchError(f"No flight test was run, so there is no verdict. {chatter.getvalue()[-2000:]}".strip())

@@ -13,6 +13,7 @@ from pathlib import Path
 from hil.bench.file import dump_bench
 from hil.errors import InputError
 from hil.judging import coverage
+from hil.judging.pairing import Pairing
 from hil.judging.readiness import SET_UP_FILE
 from hil.judging.run import Account, judge_run
 from hil.run.settings import BENCH_COPY, PARAMS_COPY, Settings
@@ -43,7 +44,7 @@ def make_folder(out: Path | None) -> Path:
 class Ledger:
     def __init__(self, settings: Settings, out: Path | None, arguments: Sequence[str] = ()) -> None:
         self.settings = settings
-        self.account = Account()
+        self.account = Account(Pairing(settings.bench))
         self.folder = make_folder(out)
         self._started_s = time.monotonic()
         address = settings.targets[0]

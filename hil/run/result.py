@@ -1,16 +1,21 @@
 """A flown flight, as a test sees it."""
 
 from collections.abc import Callable
+from traceback import walk_tb
 from typing import Protocol
+
+import pytest
 
 from hil.bench.description import Bench
 from hil.errors import BenchError
 from hil.flight.handle import Flight
-from hil.judging.catalogue import complaint
 from hil.judging.flight import may_crash
-from hil.judging.pairing import improvement, is_baseline_of
+from hil.judging.pairing import improvement, pair_of
+from hil.judging.reasons import complaint
 from reports.record import FlightRecord, Measurement, Verdict
 from reports.storage import Series, unpack_series
+
+PYTESTS_OWN = {"_pytest", "pluggy", "pytest_hil", "pytest_timeout", "contextlib"}
 
 
 class Recorded:
@@ -34,7 +39,9 @@ def outcome_of(error: BaseException | None, *, skipped: bool) -> tuple[str, str,
     if error is None:
         return Verdict.PASS.value, "", False
     text = str(error).strip().partition("\n")[0][:300]
-    if isinstance(error, AssertionError) or (type(error).__name__ == "Failed" and "Timeout" not in text):
+    modules = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in walk_tb(error.__traceback__)]
+    timed_out, never_ran = "pytest_timeout" in modules[-2:], not set(modules) - PYTESTS_OWN
+    if isinstance(error, AssertionError | pytest.fail.Exception) and not (timed_out or never_ran):
         return Verdict.FAIL.value, text or "an assertion failed.", False
     return Verdict.INVALID.value, f"the test itself broke, with {type(error).__name__}: {text}", False
 
@@ -49,7 +56,7 @@ class FlightResult:
         __tracebackhide__ = True
         record = self.record
         self._require_sound_bench()
-        if record.ending != "landed" and not may_crash(record):
+        if not record.whole and not may_crash(record):
             raise LimitMissed(f"{record.name}: {' '.join(record.reasons)}")
         judged = {name: m for name, m in record.measurements.items() if m.limit is not None}
         if unknown := [name for name in names if name not in judged]:
@@ -57,20 +64,20 @@ class FlightResult:
         if not judged and record.verdict is not Verdict.PASS:
             raise CannotJudge(f"{record.name}: {' '.join(record.reasons)}")
         self._raise_unless_passed({name: judged[name] for name in names or judged})
-        if record.ending == "landed" and record.incidents:
+        if record.whole and record.incidents:
             raise CannotJudge(f"{record.name} is INVALID: {' '.join(record.incidents)}")
 
     def require_better_than(self, baseline: "FlightResult") -> None:
         """The `improvement` measurement."""
         __tracebackhide__ = True
         baseline._require_sound_bench()
-        if self.record.ending != "landed":
+        if not self.record.whole:
             self.require()
         ours, theirs = self.record, baseline.record
         if ours.name == theirs.name:
             raise ValueError(f"{ours.name} is compared with itself. Give the baseline a name or a card of its own.")
         measurement = improvement(ours, theirs, self._bench)
-        if is_baseline_of(theirs, ours):
+        if pair_of(ours) and pair_of(ours) == pair_of(theirs) and theirs.baseline:
             self._raise_unless_passed({"improvement": measurement})
         elif measurement.verdict is not Verdict.PASS:  # the record pairs only the sweep's flights, so this is news
             error = AssertionError if measurement.verdict is Verdict.FAIL else BenchError
@@ -97,7 +104,7 @@ class FlightResult:
 
     def _require_sound_bench(self) -> None:
         __tracebackhide__ = True
-        if self.record.ending == "bench":
+        if self.record.spoiled:
             raise CannotJudge(f"{self.record.name} is INVALID: {' '.join(self.record.reasons)}")
 
     def _raise_unless_passed(self, measurements: dict[str, Measurement]) -> None:

@@ -1,23 +1,26 @@
 """Flies for a run, on a target of its own, and sends all that it produces to the coordinator."""
 
+import inspect
+import itertools
 import re
 import time
 import zlib
 from collections.abc import Callable
 
 from hil.errors import BenchError, ControllerDied, InputError
-from hil.flight.cards import Card, card_name, hover_name, standard_axes, standard_hover
+from hil.flight.cards import Card, standard_card
 from hil.flight.digest import digest
 from hil.flight.handle import Flight
-from hil.flight.runner import CardRunner, blank_record
+from hil.flight.runner import CardRunner
 from hil.host.scratch import scratch_folder
-from hil.judging.flight import ended, limited
+from hil.judging.flight import ended, limited, spoiled
 from hil.judging.pairing import failed_as_a_control
 from hil.px4.configuration import finite
 from hil.px4.gains import check_observer_gains
 from hil.run.keeper import Keeper
 from hil.run.result import CannotJudge, FlightResult
 from hil.run.settings import Settings
+from hil.standard.kinds import FlightId
 from hil.targets.factory import make_target
 from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import ask_on_terminal
@@ -45,17 +48,11 @@ class Worker:
         self._prepared: PreparedTarget | None = None
         self._reported_s = 0.0
         self._identified = False
+        self._planned: list[str] = []
 
-    def points(self) -> dict[str, tuple[float, int]]:
-        """The sweep's duties and repeats, by the label that tests get."""
-        return {
-            hover_name(duty, baseline=False, repeat=repeat).removeprefix("hover-"): (duty, repeat)
-            for repeat in range(self.settings.repeat)
-            for duty in self.settings.bench.flight.duties
-        }
-
-    def plan(self, flights: list[str], deselected: list[str], *, wanted: bool) -> None:
-        self._keeper.plan(flights, deselected, wanted)
+    def plan(self, flights: list[str], tests: dict[str, str], left_out: list[str]) -> None:
+        self._planned = flights
+        self._keeper.plan(flights, tests, left_out)
 
     @staticmethod
     def file_name(name: str) -> str:
@@ -71,13 +68,9 @@ class Worker:
         each_s = OVERHEAD_S + (flown_s + LOG_DOWNLOAD_S if realtime else flown_s * slowest)
         return each_s * flights * (1 + self.settings.retries)
 
-    def hover(self, point: tuple[float, int], *, baseline: bool) -> FlightResult:
-        return self.fly(
-            standard_hover(self.settings.bench, point[0], self.settings.seed, baseline=baseline, repeat=point[1])
-        )
-
-    def axes(self, repeat: int, *, baseline: bool) -> FlightResult:
-        return self.fly(standard_axes(self.settings.bench, self.settings.seed, baseline=baseline, repeat=repeat))
+    def standard(self, which: FlightId) -> FlightResult:
+        card = standard_card(self.settings.bench, which, self.settings.seed)
+        return FlightResult(self._flown(card), self.settings.bench, self._keeper.read)
 
     def fly_card(
         self, fly: Callable[[Flight], None], name: str, limits: dict[str, float], repeat: int, *, baseline: bool
@@ -86,21 +79,22 @@ class Worker:
         stem, seed = self.file_name(name), self.settings.seed + repeat
         if re.match(r"(hover|baseline)-\d", stem):
             raise ValueError(f"The name {stem} belongs to the standard sweep. Choose another.")
-        identity, number = digest(fly, name, baseline, seed), 1 + bool(re.fullmatch(r"axes(-baseline)?(-r\d+)?", stem))
-        while True:
-            numbered = card_name(f"{stem}.{number}" if number > 1 else stem, baseline=baseline, repeat=repeat)
-            flight = self._flown(Card(numbered, fly, limits, seed, baseline, identity=identity))
+        if inspect.iscoroutinefunction(fly) or inspect.isgeneratorfunction(fly) or inspect.isasyncgenfunction(fly):
+            raise ValueError("A card must be a plain function: one with `async` or `yield` would never fly.")
+        identity = digest(fly, name, baseline, seed)
+        for number in itertools.count(1):
+            which = FlightId(f"{stem}.{number}" if number > 1 else stem, None, baseline, repeat)
+            if {which.name, which.card} & {*self._planned, "axes"}:
+                continue
+            flight = self._flown(Card(which.name, fly, limits, seed, baseline, identity=identity, group=which.group))
             if flight.card == identity and (limits.keys() <= flight.measurements.keys() or not flight.measurements):
-                self._keeper.tighten(flight.name, {name: float(limit) for name, limit in limits.items()})
-                return FlightResult(limited(flight, limits), self.settings.bench, self._keeper.read)
-            number += 1
-
-    def fly(self, card: Card) -> FlightResult:
-        return FlightResult(self._flown(card), self.settings.bench, self._keeper.read)
+                break
+        self._keeper.tighten(flight.name, {name: float(limit) for name, limit in limits.items()})
+        return FlightResult(limited(flight, limits), self.settings.bench, self._keeper.read)
 
     def _flown(self, card: Card) -> record.FlightRecord:
         """Fly a card, unless some worker already has."""
-        blank, deadline_s = blank_record(card), time.monotonic() + self.timeout_s(1)
+        blank, deadline_s = card.blank_record(), time.monotonic() + self.timeout_s(1)
         while True:
             answer, flight, reason = self._keeper.claim(blank)
             if flight:
@@ -144,7 +138,7 @@ class Worker:
             reason = stop_reason or (
                 str(error) if ours else f"The flight was cut off by {type(error).__name__}: {error}"
             )
-            flight = ended(blank_record(card), "bench", reason)
+            flight = spoiled(card.blank_record(), reason)
             if not ours:
                 raise
         finally:
@@ -155,7 +149,7 @@ class Worker:
     @staticmethod
     def _worth_retrying(flight: record.FlightRecord) -> bool:
         """Only what the bench spoiled. A failed negative control would fail again, and must not be rolled away."""
-        cards_fault = flight.ending == "landed" and flight.incidents
+        cards_fault = flight.whole and flight.incidents
         return flight.verdict is record.Verdict.INVALID and not (cards_fault or failed_as_a_control(flight))
 
     def _attempt(self, card: Card) -> tuple[record.FlightRecord, str | None]:
@@ -182,9 +176,9 @@ class Worker:
                         self._keeper.write(name, file.tell() - len(data), data)
         if prepared.target.one_flight:
             try:
-                self.close(blame_firmware=flight.ending != "bench")
+                self.close(blame_firmware=not flight.spoiled)
             except ControllerDied as error:
-                flight = ended(flight, "firmware", str(error))
+                flight = ended(flight, record.Reason(cause=record.Cause.FIRMWARE, text=str(error)))
             self._identified = False  # so that a file which is replaced in mid run is noticed
         return flight, runner.stop_reason
 

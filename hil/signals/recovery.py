@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hil.firmware import ESO
 from hil.px4.versions import Release
 from hil.signals.signals import NotTaken, Signal, Signals, Window, attitudes_at, thrust_along_body_up
 from plant_server.config import Vehicle
@@ -15,11 +16,8 @@ from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.world.quadrotor import ROTOR_SIGNS, torque_per_share_frd_n_m
 
-FORCE_SWITCH, TORQUE_SWITCH = "MPC_FTSESO_EN", "MC_FTSESO_EN"
-# The DEBUG_VECT names that are taken as estimates, in world axes (force) and body axes (torque).
-FORCE_N, FORCE_M_S2, TORQUE_N_M, TORQUE_NORMALISED = "ESO_F_N", "ESO_F_ACC", "ESO_T_NM", "ESO_T_OUT"
-FEEDBACK_FROM_S = 20.0  # after take-off, when the ESO build starts to use its force estimate
-BEFORE_FEEDBACK_S = (6.0, 17.0)
+FORCE_SWITCH, TORQUE_SWITCH = ESO.switches
+FEEDBACK_FROM_S = ESO.force.feedback_from_s
 MIXER = np.array([(-right * 0.5**0.5, forward * 0.5**0.5, spin) for forward, right, spin in ROTOR_SIGNS])
 
 Gains = Mapping[str, int | float | None]
@@ -30,13 +28,6 @@ def _gain(parameters: Gains, name: str, default: float | None = None) -> float:
     if value is None:
         raise NotTaken(f"the controller has no usable {name}")
     return value
-
-
-def published_force_m_s2(signals: Signals, mass_kg: float, axes: int = 2) -> Signal | None:
-    for name, scale in ((FORCE_M_S2, 1.0), (FORCE_N, 1 / mass_kg)):
-        if signal := signals.published.get(name):
-            return Signal(signal.time_s, signal.values[:, :axes] * scale)
-    return None
 
 
 def recover_force_m_s2(signals: Signals, parameters: Gains, release: Release, airborne: Window) -> Signal:
@@ -76,7 +67,7 @@ def recover_vertical_m_s2(signals: Signals, parameters: Gains, airborne: Window)
 
 def _velocity_loop(signals: Signals, airborne: Window) -> tuple[Array, Array, Array, Array]:
     """At the times of the acceleration setpoint: those times, that setpoint, the velocity and its error."""
-    window = (airborne[0] + BEFORE_FEEDBACK_S[0], airborne[1])
+    window = (airborne[0] + ESO.before_feedback_s[0], airborne[1])
     demand = signals.acceleration_setpoint_ned_m_s2
     terms = [
         demand.values,
@@ -90,7 +81,7 @@ def _velocity_loop(signals: Signals, airborne: Window) -> tuple[Array, Array, Ar
 
 def _from_zero(rest: Signal, airborne: Window) -> Signal:
     """An integral's constant is unknown, so the time before the ESO build feeds back is taken as zero."""
-    quiet = (airborne[0] + BEFORE_FEEDBACK_S[0], min(airborne[0] + BEFORE_FEEDBACK_S[1], airborne[1]))
+    quiet = (airborne[0] + ESO.before_feedback_s[0], min(airborne[0] + ESO.before_feedback_s[1], airborne[1]))
     return Signal(rest.time_s, rest.values - rest.covering(quiet, "the time before feedback starts").mean())
 
 
@@ -105,11 +96,6 @@ def recover_torque(signals: Signals, parameters: Gains) -> Signal:
     time_s = output.time_s
     wanted = setpoint.at(time_s)
     return Signal(time_s, p * (wanted - rate.at(time_s)) + feed_forward * wanted + integral.at(time_s) - output.values)
-
-
-def to_newton_metres(normalised: Signal, motor_commands: Array, vehicle: Vehicle, parameters: Gains) -> Signal:
-    """Through PX4's quad X mixer and the plant's motors, linearised about mean commands (4,)."""
-    return Signal(normalised.time_s, normalised.values @ n_m_per_output(motor_commands, vehicle, parameters))
 
 
 def n_m_per_output(motor_commands: Array, vehicle: Vehicle, parameters: Gains) -> Array:

@@ -40,14 +40,20 @@ class Signal:
         inside = (self.time_s >= window[0]) & (self.time_s <= window[1])
         return Signal(self.time_s[inside], self.values[inside])
 
+    def finite(self) -> "Signal":
+        keep = np.isfinite(self.values).all(axis=1)
+        return Signal(self.time_s[keep], self.values[keep])
+
     def covering(self, window: Window, what: str) -> "Signal":
         """The finite samples in a window, which must leave no hole in it. Every measurement goes through this."""
-        part = self.within(window)
-        finite = np.isfinite(part.values).all(axis=1)
-        holes_s = np.diff(np.concatenate([[window[0]], part.time_s[finite], [window[1]]]))
-        if finite.sum() < 2 or holes_s.max() > LONGEST_HOLE_S:
+        part = self.within(window).finite()
+        holes_s = np.diff(np.concatenate([[window[0]], part.time_s, [window[1]]]))
+        if len(part.time_s) < 2 or holes_s.max() > LONGEST_HOLE_S:
             raise NotTaken(f"{what} is missing for {holes_s.max():.1f} s of {window[1] - window[0]:.1f} s")
-        return Signal(part.time_s[finite], part.values[finite])
+        return part
+
+    def scaled(self, factor: float) -> "Signal":
+        return Signal(self.time_s, self.values * factor)
 
     def mean(self) -> Array:
         """Over time, so that uneven sampling does not weigh in."""
@@ -60,8 +66,7 @@ class Signal:
 
     def smoothed(self, span_s: float = 1.0) -> "Signal":
         """A centred moving average of the finite samples. It narrows at the ends."""
-        finite = np.isfinite(self.values).all(axis=1)
-        sound = Signal(self.time_s[finite], self.values[finite])
+        sound = self.finite()
         if len(sound.time_s) < 2:
             return sound
         area = Signal(sound.time_s, sound.integral())

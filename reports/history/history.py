@@ -1,19 +1,26 @@
 """Holds each run of an archive against the comparable runs before it."""
 
-import json
 import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from pydantic import JsonValue
+
+from reports.earlier import bench_as_flown
 from reports.history.archive import Damaged, Stored, order, read_archive
 from reports.history.trend import HEALTH, MIN_RUNS, Finding, Trend, rule_for
 from reports.pages.changes import Change, changes
+from reports.pages.facts import flattened
 from reports.record import Run, Verdict
 
 ACCEPTED_NAME = "accepted"  # a file in a run's folder: what was flagged in that run is the new level
+FLOWN = ("vehicle.", "tunnel.", "sensors.", "mocap.", "flight.", "observer.switches")
+NOT_FLOWN = ("flight.duties", "flight.check_vehicle", "sensors.imu_rate_hz")  # the record has the rate that flew
+FIRST_RELEASE_HZ = 250.0
 
+Setup = dict[str, JsonValue]
 Key = tuple[str, str]  # flight, measurement
 
 
@@ -22,14 +29,16 @@ class Reading(NamedTuple):
     limit: float | None
     unit: str
     sign: int
+    heading: str
 
 
 @dataclass
 class Entry:
     stored: Stored  # without its flights and tests, to keep a thousand of them small
-    setup: str  # equal for comparable runs
+    flown: Setup
     readings: dict[Key, Reading]
     accepted: bool
+    setup: int = 0  # equal for comparable runs
     findings: dict[Key, Finding] = field(default_factory=dict)
 
     @property
@@ -82,8 +91,9 @@ def read_history(root: Path, max_age_h: float | None = None) -> History:
             entries.append(_entry(found))
     entries.sort(key=lambda entry: order(entry.stored))
     damaged.sort(key=lambda record: record.name)
-    by_setup: dict[str, list[Entry]] = {}
-    latest_setup = ""
+    _sort_into_setups(entries)
+    by_setup: dict[int, list[Entry]] = {}
+    latest_setup = -1
     for entry in entries:
         if entry.run.verdict is not Verdict.INVALID:
             by_setup.setdefault(latest_setup := entry.setup, []).append(entry)
@@ -99,24 +109,35 @@ def read_history(root: Path, max_age_h: float | None = None) -> History:
 def _entry(stored: Stored) -> Entry:
     run = stored.run
     readings = {
-        (flight.name, name): Reading(m.value, m.limit, m.unit, 1 if m.bound == "max" else -1)
+        (flight.name, name): Reading(m.value, m.limit, m.unit, 1 if m.bound == "max" else -1, m.heading)
         for flight in run.flights
-        if flight.ending == "landed" and Verdict.INVALID not in (run.verdict, flight.verdict)
+        if flight.whole and Verdict.INVALID not in (run.verdict, flight.verdict)
         for name, m in flight.measurements.items()
         if m.value is not None
         and (name in HEALTH or (m.verdict in (Verdict.PASS, Verdict.FAIL) and (m.limit or 0) > 0))
     }
     slim = replace(stored, run=run.model_copy(update={"flights": [], "tests": []}))
     accepted = run.verdict is Verdict.PASS and (stored.folder / ACCEPTED_NAME).exists()
-    return Entry(slim, _setup(run), readings, accepted)
+    return Entry(slim, _flown(run), readings, accepted)
 
 
-def _setup(run: Run) -> str:
-    """Which port a board hangs on, and which other duties flew, make no difference to a flight."""
-    bench = {section: values for section, values in run.bench.items() if section != "board"}
-    if isinstance(plan := bench.get("flight"), dict):
-        bench["flight"] = {key: value for key, value in plan.items() if key != "duties"}
-    return json.dumps([run.target.kind, run.target.emulator, run.target.board, bench], sort_keys=True)
+def _flown(run: Run) -> Setup:
+    """All that bears on how a flight goes. Limits, ports, and which other duties flew make no difference to it."""
+    bench = flattened(bench_as_flown(run.bench, newest=2))
+    flown = {key: value for key, value in bench.items() if key.startswith(FLOWN) and key not in NOT_FLOWN}
+    rate_hz = next((hz for flight in run.flights if (hz := flight.timing.get("imu_rate_hz"))), FIRST_RELEASE_HZ)
+    return flown | {"target": [run.target.kind, run.target.emulator, run.target.board], "imu_rate_hz": rate_hz}
+
+
+def _sort_into_setups(entries: list[Entry]) -> None:
+    """Runs are comparable if they agree on all that both record, so a key that a later release adds parts nothing."""
+    setups: list[Setup] = []
+    for entry in entries:
+        fitting = (n for n, known in enumerate(setups) if all(known.get(k, v) == v for k, v in entry.flown.items()))
+        entry.setup = next(fitting, len(setups))
+        setups[entry.setup : entry.setup + 1] = [
+            (setups[entry.setup] if entry.setup < len(setups) else {}) | entry.flown
+        ]
 
 
 def _follow(entries: list[Entry]) -> list[Regression]:

@@ -9,7 +9,6 @@ from markupsafe import Markup
 from reports.history import text as history_text
 from reports.history.history import Entry, History, Key, Regression
 from reports.history.trend import HEALTH, MAIN
-from reports.names import heading
 from reports.pages import facts
 from reports.pages.page import render_page
 from reports.pages.plots import BLACK, BLUE, COLOURS, ORANGE, VERMILION, Level, Series, line_plot
@@ -71,7 +70,7 @@ def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
         for start in range(0, len(keys), len(colours))
     ]
 
-    units = {key[1]: reading.unit for _, entry in numbered for key, reading in entry.readings.items()}
+    latest = {key[1]: reading for _, entry in numbered for key, reading in entry.readings.items()}
 
     def line(key: Key, colour: str) -> Series:
         readings = [entry.readings.get(key) for _, entry in numbered]
@@ -80,10 +79,10 @@ def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
 
     return [
         line_plot(
-            heading(name),
+            latest[name].heading,
             [line(key, colour) for key, colour in zip(keys, colours, strict=False)],
             x_label=X_LABEL,
-            y_label=units[name] if name in HEALTH else "% of its limit",
+            y_label=latest[name].unit if name in HEALTH else "% of its limit",
             levels=[] if name in HEALTH else [Level("Limit", 100.0)],
             y_range=(0.0, None),
         )

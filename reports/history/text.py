@@ -21,7 +21,7 @@ PRINTED_RUNS, PRINTED_REGRESSIONS, PRINTED_CHANGES = 15, 20, 12
 
 def describe(regression: Regression) -> str:
     entry, (flight, measurement) = regression.entries[-1], regression.key
-    finding, (_, limit, unit, _) = entry.findings[regression.key], entry.readings[regression.key]
+    finding, (_, limit, unit, *_) = entry.findings[regression.key], entry.readings[regression.key]
     return (
         f"{flight}: {measurement} is {figure(finding.value, unit)} in {entry.name}, {signed_percent(finding.change)} "
         f"from the usual {figure(finding.usual, unit)}."

@@ -39,7 +39,7 @@ def changes(before: Run, after: Run) -> dict[str, list[Change]]:
 def _topics(run: Run) -> dict[str, Mapping[str, JsonValue]]:
     options = {name: value for name, value in run.options.items() if not name.startswith("from_")}
     harness = {"version": run.harness_version, **flattened({"host": dict(run.host)}), **flattened(options)}
-    flown = run.target.kind != "log"
+    flown = not run.is_log
     return {
         "Firmware and target": run.target.model_dump(mode="json", exclude_none=True),
         "Parameters": {name: value for name, value in run.parameters.items() if not name.startswith(COUNTERS)},

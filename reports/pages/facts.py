@@ -10,12 +10,12 @@ from reports.wording import target_text
 
 def headline(run: Run) -> str:
     """A log's record says INVALID, so that no script takes it for a pass. To a reader it was simply not judged."""
-    return "NOT JUDGED" if run.target.kind == "log" else run.verdict.value
+    return "NOT JUDGED" if run.is_log else run.verdict.value
 
 
 def tone(run: Run) -> str:
     """The class that colours the headline."""
-    return "" if run.target.kind == "log" else run.verdict.lower()
+    return "" if run.is_log else run.verdict.lower()
 
 
 def date_text(run: Run) -> str:

@@ -1,6 +1,5 @@
 """Sorts a run's flights by card: each card with its repeats and its baselines."""
 
-import re
 from dataclasses import dataclass, field
 
 from reports.record import FlightRecord, Measurement, Run, Verdict
@@ -33,9 +32,7 @@ class Group:
 
     @property
     def title(self) -> str:
-        if self.duty is None:
-            return "Six axes" if any(flight.card == "axes" for flight in self.flights) else self.name
-        return f"{self.duty:g}% duty"
+        return self.flights[0].title if self.duty is None else f"{self.duty:g}% duty"
 
     @property
     def flights(self) -> list[FlightRecord]:
@@ -62,18 +59,9 @@ class Group:
         return [flight for flight in (observer, baseline) if flight]
 
 
-def card_name(flight: FlightRecord, names: set[str]) -> str:
-    """Without the marks of a repeat and of a baseline. `names` are those of all the run's flights."""
-    first = re.sub(r"-r\d+$", "", flight.name)
-    name = first if first in names or flight.duty is not None else flight.name
-    return re.sub(r"^baseline-(?=\d)", "hover-", name).removesuffix("-baseline") if flight.baseline else name
-
-
 def group_flights(run: Run) -> list[Group]:
-    names = {flight.name for flight in run.flights}
     groups: dict[str, Group] = {}
     for flight in run.flights:
-        name = card_name(flight, names)
-        group = groups.setdefault(name, Group(name, flight.duty))
+        group = groups.setdefault(flight.group, Group(flight.group, flight.duty))
         (group.baselines if flight.baseline else group.observers).append(flight)
     return list(groups.values())

@@ -40,7 +40,7 @@ class Trace:
         start_s, end_s = self.flight.windows_s.get(window or "", (-np.inf, np.inf))
         if wind := self.flight.windows_s.get("wind"):
             start_s, end_s = min(start_s, wind[0]), max(end_s, wind[1])
-        end_s = end_s if self.flight.ending == "landed" else np.inf
+        end_s = end_s if self.flight.whole else np.inf
         return values[(self._time_s >= start_s) & (self._time_s <= end_s), index]
 
     def line(

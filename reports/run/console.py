@@ -7,7 +7,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from reports.names import heading
 from reports.record import Run, Verdict
 from reports.run import overview
 from reports.wording import figure, limit_text, printable, target_text
@@ -38,7 +37,9 @@ def print_run(run: Run, console: Console, folder: Path, *, all_values: bool = Fa
         console.print(_values(run) if all_values else _margins(run))
     for label, sentences, style in (("Not covered", run.not_covered, "dim"), ("Warning", run.warnings, "yellow")):
         for sentence in sentences:
-            say(f"{label}: {sentence if all_values else overview.split_parameters(sentence)[0]}", style)
+            say(f"{label}: {sentence}", style)
+    if all_values and (changed := run.tuning + run.overrides):
+        say(f"Not flown: {', '.join(f'{o.name} = {o.owner}' for o in changed)}.", "dim")
     console.print(  # the verdict once more, since the first line may have scrolled away
         Text.assemble(verdict_text(run.verdict), (printable(f". Report: {folder / 'report.html'}"), "dim")),
         soft_wrap=True,
@@ -72,7 +73,7 @@ def _values(run: Run) -> Table:
             table.add_row()
         table.add_row(title, "", "", verdict_text(flight.verdict))
         for key, m in flight.measurements.items():
-            name = Text.assemble(printable(heading(key)), (f" ({key})" if heading(key) != key else "", "dim"))
+            name = Text.assemble(printable(m.heading), (printable(f" ({key})"), "dim"))
             value = "no value" if m.value is None and m.verdict is Verdict.PASS else figure(m.value, m.unit)
             table.add_row(name, Text(printable(value)), limit_text(m), verdict_text(m.verdict) if m.verdict else "")
     return table

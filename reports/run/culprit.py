@@ -1,16 +1,15 @@
 """The plot that shows why a run did not pass, with the moment marked. The record has the verdict; this only points."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reports.names import AXES
 from reports.pages.plots import Array, Level, Moment, Series, Window
-from reports.record import FlightRecord, Measurement, Run, Verdict
+from reports.record import AXES, Cause, FlightRecord, Measurement, Reason, Run, Verdict
 from reports.run.flight_plots import FlightPlots, Plot
 
+AXIS_ESTIMATES, AXIS_TRACKING = ([f"{axis}_{kind}_error" for axis in AXES] for kind in ("estimate", "tracking"))
 MAX_TRIED = 4  # flights, since each one's series must be read
 SPAN_S = 1.0  # a mean or an RMS is worst over a span, not at one sample
 BLUR_S = 0.5  # the smoothing lets what follows a push show this much before its end
@@ -28,62 +27,53 @@ def find_culprit(run: Run, plots_of: Callable[[FlightRecord], FlightPlots | None
     flights = [flight for flight in run.flights if flight.verdict is run.verdict is not Verdict.PASS]
     for flight in flights[:MAX_TRIED]:
         if plots := plots_of(flight):
-            for reason in flight.reasons:
+            for reason in flight.causes:
                 with np.errstate(all="ignore"):
                     plot = _plot_of(reason, flight, plots)
                 if plot and any(np.isfinite(_y(line)).any() for line in plot.lines):
-                    return Culprit(flight, reason, plot)
+                    return Culprit(flight, reason.text, plot)
     return None
 
 
-def _plot_of(reason: str, flight: FlightRecord, plots: FlightPlots) -> Plot | None:
-    if reason not in flight.incidents:
-        key = next((word for word in re.findall(r"\w+", reason) if _is_key(word, reason, flight)), None)
-        return None if key is None else _measurement(key, flight.measurements[key], plots)
-    if flight.ending == "bench":
-        plot = plots.timing()
-        plot = replace(plot, lines=plot.lines[:2])
-        about_time = re.search(r"\d (ms|Hz)\b", reason)
-        return _marked(plot, "Longest gap", np.fmax(*map(_y, plot.lines)), span_s=0) if about_time else None
-    if flight.ending == "landed" or "overflowed its stack" in reason:
+def _plot_of(reason: Reason, flight: FlightRecord, plots: FlightPlots) -> Plot | None:
+    if reason.cause is Cause.LIMIT:
+        m = flight.measurements.get(key := reason.measurement or "")
+        return _measurement(key, m, plots) if m and m.verdict is flight.verdict else None
+    if reason.cause is Cause.TIMING:
+        plot = replace(plots.timing(), lines=plots.timing().lines[:2])
+        return _marked(plot, "Longest gap", np.fmax(*map(_y, plot.lines)), span_s=0)
+    if reason.cause in (Cause.BENCH, Cause.NEVER_HAPPENED, Cause.STACK):
         return None
     plot = plots.error(0)
     times_s = np.asarray(plot.lines[0].x, dtype=float)
     end_s = (
         flight.windows_s["armed"][1] - plots.main.origin_s if "armed" in flight.windows_s else times_s.max(initial=0)
     )
-    return replace(plot, moment=_moment("Crash" if flight.ending == "crashed" else "The flight ends", end_s))
-
-
-def _is_key(word: str, reason: str, flight: FlightRecord) -> bool:
-    """A reason names its measurement in brackets or, in the first release, as its first word."""
-    named = f"({word})" in reason or reason.startswith(f"{word} ")
-    return named and word in flight.measurements and flight.measurements[word].verdict is flight.verdict
+    return replace(plot, moment=_moment("Crash" if flight.crashed else "The flight ends", end_s))
 
 
 def _measurement(key: str, m: Measurement, plots: FlightPlots) -> Plot | None:
-    name, _, kind = key.partition("_")
     steady = plots.main.shade("steady", "")
-    if name in AXES and kind == "estimate_error":
-        return _axis_estimate(AXES.index(name), plots)
-    if name in AXES and kind == "tracking_error":
-        plot = plots.tracking(AXES.index(name))
-        pushes = plots.pushes(AXES.index(name))
+    if key in AXIS_ESTIMATES:
+        return _axis_estimate(AXIS_ESTIMATES.index(key), plots)
+    if key in AXIS_TRACKING:
+        plot, pushes = plots.tracking(AXIS_TRACKING.index(key)), plots.pushes(AXIS_TRACKING.index(key))
         means = [_mean(plot.lines[0], push.start, push.end) for push in pushes]
         plot = _worst_push(plot, pushes, means)
         sign = np.sign(max(np.nan_to_num(means), key=abs, default=1.0))
         return replace(plot, levels=[Level("Limit on a push's mean", sign * m.limit)] if m.limit else [])
     match key:
         case "position_error_mean" | "position_error_peak" | "attitude_error_mean":
-            plot = plots.error(int(name == "attitude"))
-            levels = [] if m.limit is None else [Level(f"Limit on the {key.rpartition('_')[2]}", m.limit)]
+            plot = plots.error(int(key == "attitude_error_mean"))
+            levels = [] if m.limit is None else [Level(f"Limit on the {m.title}", m.limit)]
             return _marked(replace(plot, levels=levels), "Largest error", _y(plot.lines[0]), span_s=0)
         case "improvement":
             plot = plots.error(0)
             return _marked(plot, "Furthest behind the baseline", _gap(plot.lines[0], plot.lines[-1]))
         case "force_estimate_error" | "force_settling_time" | "torque_estimate_error":
-            options = [plots.estimate(axis) for axis in ((0, 1) if name == "force" else (3, 4, 5))]
-            plot = _largest(options, lambda p: _gap(p.lines[1], p.lines[0]), steady, signed=name == "torque")
+            torque = key == "torque_estimate_error"
+            options = [plots.estimate(axis) for axis in ((3, 4, 5) if torque else (0, 1))]
+            plot = _largest(options, lambda p: _gap(p.lines[1], p.lines[0]), steady, signed=torque)
             if key == "force_settling_time" and m.value is not None and (wind := plots.main.shade("wind", "")):
                 return replace(plot, moment=_moment("Settles only", wind[0].start + m.value))
             return _marked(plot, "Furthest from the truth", np.abs(_gap(plot.lines[1], plot.lines[0])), steady)

@@ -27,8 +27,8 @@ def duty_chart(groups: list[Group]) -> Chart | None:
         ("observer", BLUE, [group.observers for group in hovers]),
         ("baseline", VERMILION, [group.baselines for group in hovers]),
     ):
-        whole = [[flight for flight in flights if flight.ending == "landed"] for flights in columns]
-        left_out += [f"{f.name} ({ENDINGS[f.ending]})" for flights in columns for f in flights if f.ending != "landed"]
+        whole = [[flight for flight in flights if flight.whole] for flights in columns]
+        left_out += [f"{f.name} ({ENDINGS[f.ending]})" for flights in columns for f in flights if not f.whole]
         errors_m = [_largest([m.value for m in _taken(flights, TRUE)]) for flights in whole]
         published_m = [_largest([m.paper for m in _taken(flights, ONBOARD)]) for flights in columns]
         if any(error is not None for error in errors_m):
@@ -61,10 +61,6 @@ def _largest(values: list[float | None]) -> float | None:
 
 def _paper_note(flights: list[FlightRecord]) -> str:
     pairs = [[m.value for key in (TRUE, ONBOARD) for m in _taken([f], key) if m.value is not None] for f in flights]
-    gaps_m = [
-        abs(pair[0] - pair[1])
-        for pair, f in zip(pairs, flights, strict=True)
-        if len(pair) == 2 and f.ending == "landed"
-    ]
+    gaps_m = [abs(pair[0] - pair[1]) for pair, f in zip(pairs, flights, strict=True) if len(pair) == 2 and f.whole]
     note = "* By the controller's own estimate, over 210 s. The lines are true errors."
     return note + (f" In this run the two differ by up to {1e3 * max(gaps_m):.2g} mm." if gaps_m else "")

@@ -1,16 +1,17 @@
 """The plots of a bench flight and its baseline."""
 
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 from markupsafe import Markup
 from pydantic import JsonValue
 
-from reports.names import AXES
 from reports.pages import plots
 from reports.pages.plots import BLACK, BLUE, COLOURS, GREEN, ORANGE, SKY, VERMILION, Level, Moment, Series, Window
 from reports.pages.traces import Trace
+from reports.record import AXES, Event
 
 ERRORS = (("Position error", "position_error_m", "m"), ("Attitude error", "attitude_error_rad", "rad"))
 TORQUE_AXES = ("Roll", "Pitch", "Yaw")
@@ -22,9 +23,6 @@ DISTURBANCES = (
     ("force_{}_down_n", 0),
     *(("torque_{}_frd_n_m", column) for column in range(3)),
 )
-_NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
-_VECTOR = rf"\({_NUMBER}, {_NUMBER}, {_NUMBER}\)"
-_PUSH = re.compile(rf"Push\(after_s={_NUMBER}, duration_s={_NUMBER}, force_ned_n={_VECTOR}, torque_frd_n_m={_VECTOR}\)")
 
 
 @dataclass(frozen=True)
@@ -118,13 +116,12 @@ class FlightPlots:
 
     def pushes(self, axis: int) -> list[Window]:
         """Those on one axis, read from the card's events."""
-        found = []
-        for event in self.main.flight.events:
-            if match := _PUSH.fullmatch(event.text):
-                after_s, duration_s, *sizes = map(float, match.groups())
-                start_s = event.time_s + after_s - self.main.origin_s
-                found += [Window("Pushed on this axis", start_s, start_s + duration_s)] if sizes[axis] else []
-        return found
+        spans = [
+            (e.time_s + p[0] - self.main.origin_s, p[1])
+            for e in self.main.flight.events
+            if (p := _push(e)) and p[2 + axis]
+        ]
+        return [Window("Pushed on this axis", start_s, start_s + duration_s) for start_s, duration_s in spans]
 
     def _each(self, key: str, column: int = 0) -> list[Series]:
         return [trace.line(_role(trace), key, column, colour=_colour(trace)) for trace in self._traces]
@@ -145,11 +142,19 @@ class FlightPlots:
         return Plot(title, unit, lines, x_label, windows, lowest=lowest)
 
 
-def event_text(text: str) -> str:
-    """A push in words, and any other event as it is."""
-    if not (match := _PUSH.fullmatch(text)):
-        return text
-    after_s, duration_s, *sizes = map(float, match.groups())
+def _push(event: Event) -> list[float]:
+    """Its delay and duration, then its size on each axis. Empty for any other event."""
+    with suppress(KeyError, TypeError, ValueError):
+        parts: list[Any] = [event.facts[key] for key in ("after_s", "duration_s", "force_ned_n", "torque_frd_n_m")]
+        (n, e, d), (x, y, z) = parts[2:]
+        return [float(part) for part in (*parts[:2], n, e, d, x, y, z)]
+    return []
+
+
+def event_text(event: Event) -> str:
+    if not (push := _push(event)):
+        return event.text
+    after_s, duration_s, *sizes = push
     parts = [f"{size:+.3g} {'N' if n < 3 else 'N m'} {AXES[n]}" for n, size in enumerate(sizes) if size]
     return f"push of {', '.join(parts) or 'nothing'} for {duration_s:g} s" + f", after {after_s:g} s" * bool(after_s)
 

@@ -13,7 +13,7 @@ REPORT_NAME, SUMMARY_NAME = "report.html", "summary.md"
 def write_outputs(run: Run, folder: Path) -> None:
     from reports.run.report import report_page  # no worker should pay for loading the templates
 
-    if run.target.kind != "log":  # a log has no test cases
+    if not run.is_log:  # a log has no test cases
         write_atomically(folder / "junit.xml", render_junit(run))
     write_atomically(folder / SUMMARY_NAME, summary_text(run).encode())
     write_atomically(folder / REPORT_NAME, report_page(run, folder).encode())

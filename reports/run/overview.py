@@ -1,16 +1,13 @@
 """What the first screen, the summary and the console say of a run, so that all three say the same."""
 
-import re
 from dataclasses import dataclass
 
-from reports.names import plain_name
 from reports.pages.grouping import SEVERITY, margin
 from reports.pages.page import signed_percent
 from reports.record import FlightRecord, Measurement, Run, Verdict
 from reports.wording import figure, meaning
 
 ENDINGS = {"landed": "", "crashed": "crashed", "firmware": "cut short", "bench": "not judged"}
-_PARAMETER_LIST = re.compile(r"((?:The owner's values of|The estimator flew with) [^:]*): (.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -25,11 +22,11 @@ class Margin:
     @property
     def figures(self) -> str:
         m = self.measurement
-        return f"{plain_name(self.key)}, {'no value' if m.value is None else figure(m.value, m.unit)}"
+        return f"{m.title}, {'no value' if m.value is None else figure(m.value, m.unit)}"
 
     @property
     def sentence(self) -> str:
-        m, subject = self.measurement, f"{place(self.flight)}, the {plain_name(self.key)}"
+        m, subject = self.measurement, f"{place(self.flight)}, the {self.measurement.title}"
         if m.value is None or self.room is None or m.limit is None:
             return f"{subject} {'has no value' if m.value is None else f'is {figure(m.value, m.unit)}'}."
         side = "over" if m.value > m.limit else "under"
@@ -90,12 +87,5 @@ def nearly_ready(run: Run) -> bool:
 
 
 def easier_text(run: Run) -> str:
-    """Without the bench file's keys."""
-    phrases = "; ".join(phrase.partition(" (")[0] for phrase in run.easier)
+    phrases = "; ".join(run.easier)
     return phrases and f"This bench is easier than the standard one: {phrases}."
-
-
-def split_parameters(sentence: str) -> tuple[str, str]:
-    """A sentence without the list of overridden parameters that it may end in, and that list."""
-    found = _PARAMETER_LIST.fullmatch(sentence)
-    return (f"{found[1]}.", found[2]) if found else (sentence, "")

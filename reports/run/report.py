@@ -5,7 +5,6 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from reports import names
 from reports.pages import facts
 from reports.pages.grouping import SEVERITY, Group, group_flights
 from reports.pages.page import render_page
@@ -54,14 +53,13 @@ def report_page(run: Run, folder: Path) -> str:
     groups = group_flights(run)
     worst_groups = [group.name for group in sorted(groups, key=lambda group: SEVERITY[group.verdict])]
     plotted = set(worst_groups[:MAX_PLOTTED])
-    is_log = run.target.kind == "log"
+    is_log = run.is_log
     return render_page(
         "run/report.html",
         title=f"{facts.headline(run)}: {'flight log analysis' if is_log else 'flight readiness report'}",
         run=run,
         is_log=is_log,
         facts=facts,
-        names=names,
         overview=overview,
         figure=figure,
         culprit=None if is_log else find_culprit(run, lambda flight: _plots_of(flight, run, groups, folder)),
@@ -89,7 +87,7 @@ def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
     worst_first = sorted(group.flights, key=lambda flight: SEVERITY[flight.verdict])
     if not plotted:
         return Section(group, [], [f"Only the worst {MAX_PLOTTED} flight cards are drawn."], [], worst_first)
-    is_log = run.target.kind == "log"
+    is_log = run.is_log
     traces = [Trace(flight, folder, aligned=not is_log) for flight in group.shown]
     notes = [trace.problem for trace in traces if trace.problem]
     sound = [trace for trace in traces if not trace.problem]
@@ -102,9 +100,7 @@ def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
 def _timeline(trace: Trace) -> Timeline:
     """On the plots' clock. Where there are too many lines, warnings and the card's own steps are kept first."""
     flight = trace.flight
-    lines = [
-        Line(event.time_s - trace.origin_s, "flight card", event_text(event.text), False) for event in flight.events
-    ]
+    lines = [Line(event.time_s - trace.origin_s, "flight card", event_text(event), False) for event in flight.events]
     for message in flight.messages:
         level = SEVERITIES[min(max(message.severity, 0), len(SEVERITIES) - 1)]
         lines.append(Line(message.time_s - trace.origin_s, level, message.text, message.severity <= WARNING))

@@ -2,7 +2,6 @@
 
 import re
 
-from reports.names import heading
 from reports.pages.facts import headline, what_was_tested
 from reports.pages.grouping import Group, group_flights
 from reports.pages.page import MISSING
@@ -26,11 +25,9 @@ def escaped(text: str) -> str:
 def summary_text(run: Run) -> str:
     """In the order of the report's first screen."""
     facts = "\n".join(f"- {label}: {escaped(value)}" for label, value in what_was_tested(run).items())
-    if run.target.kind == "log":
+    if run.is_log:
         figures = [
-            f"{heading(key)} ({key}): {figure(m.value, m.unit)}"
-            for f in run.flights
-            for key, m in f.measurements.items()
+            f"{m.heading} ({key}): {figure(m.value, m.unit)}" for f in run.flights for key, m in f.measurements.items()
         ]
         blocks = [f"## {headline(run)}", meaning(run), facts, *_listed("Measurements", figures, MAX_ROWS)]
     else:
@@ -46,7 +43,7 @@ def summary_text(run: Run) -> str:
             blocks += [f"{len(groups) - MAX_ROWS} more are in report.html."] if len(groups) > MAX_ROWS else []
     retries = [f"{flight.name}: {' '.join(a.reasons)}" for flight in run.flights for a in flight.attempts]
     for title, items in (("Not covered", run.not_covered), ("Warnings", run.warnings), ("Retried", retries)):
-        blocks += _listed(title, [overview.split_parameters(item)[0] for item in items])
+        blocks += _listed(title, items)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
@@ -59,7 +56,7 @@ def log_lines(run: Run) -> list[str]:
         for name, m in flight.measurements.items():
             if m.value is not None:
                 paper = "" if m.paper is None else f" (paper: {figure(m.paper, m.unit)})"
-                lines.append(f"  {heading(name):37} {figure(m.value, m.unit):18} {name}{paper}")
+                lines.append(f"  {m.heading:37} {figure(m.value, m.unit):18} {name}{paper}")
     return [*lines, *(f"  {note}" for note in run.warnings), meaning(run)]
 
 
@@ -67,7 +64,7 @@ def _row(group: Group) -> str:
     flight = group.shown[0]
     mean = flight.measurements.get("position_error_mean")
     room, words = overview.flight_text(group.worst)
-    judged = flight.ending != "bench"
+    judged = not flight.spoiled
     repeats = f" (worst of {len(group.observers)})" if len(group.observers) > 1 else ""
     cells = (
         escaped(flight.name + repeats),

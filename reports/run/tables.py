@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from reports.names import AXES
 from reports.pages.grouping import SEVERITY, Group, margin
-from reports.record import FlightRecord, Measurement
+from reports.record import AXES, FlightRecord, Measurement
 
 COLUMNS = 5  # as many as a phone can show
 CAVEATS = {"landed": "", "crashed": "crashed", "firmware": "cut short", "bench": "spoiled"}
@@ -24,6 +23,10 @@ class Row:
     baseline: bool
     unit: str
     cells: list[Cell | None]
+
+    @property
+    def first(self) -> Measurement:
+        return next(cell.worst for cell in self.cells if cell)
 
     @property
     def kind(self) -> str:
@@ -75,13 +78,15 @@ def _rows(groups: list[Group]) -> list[Row]:
 
 
 def _cell(name: str, flights: list[FlightRecord]) -> Cell | None:
-    repeats = [(flight.measurements[name], flight.ending) for flight in flights if name in flight.measurements]
+    repeats = [(flight.measurements[name], flight) for flight in flights if name in flight.measurements]
     if not repeats:
         return None
 
     def goodness(m: Measurement) -> float:
         return float("inf") if m.value is None else -m.value if m.bound == "max" else m.value
 
-    worst, ending = min(repeats, key=lambda pair: (SEVERITY[pair[0].verdict], pair[1] == "landed", goodness(pair[0])))
-    taken = [m for m, ending in repeats if m.value is not None and ending == "landed"]
-    return Cell(worst, margin(worst), max(taken, key=goodness).value if len(taken) > 1 else None, CAVEATS[ending])
+    worst, flight = min(repeats, key=lambda pair: (SEVERITY[pair[0].verdict], pair[1].whole, goodness(pair[0])))
+    taken = [m for m, repeat in repeats if m.value is not None and repeat.whole]
+    return Cell(
+        worst, margin(worst), max(taken, key=goodness).value if len(taken) > 1 else None, CAVEATS[flight.ending]
+    )

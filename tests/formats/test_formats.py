@@ -16,6 +16,7 @@ from hil.board.backup import Backup
 from hil.cli import main
 from hil.host.state import state_folder
 from hil.px4.identity import Identity
+from reports.history.history import read_history
 from reports.record import FORMAT
 from reports.storage import MAX_RECORD_BYTES, RecordError, load_run, load_series
 
@@ -96,3 +97,27 @@ def test_a_newer_or_oversized_record_is_refused(tmp_path):
         file.truncate(MAX_RECORD_BYTES + 1)
     with pytest.raises(RecordError, match="at most 64 MB"):
         load_run(path)
+
+
+def test_a_bench_of_the_first_release_takes_the_values_that_it_flew_with(tmp_path):
+    bench = load_bench(FOLDERS[0] / "bench.toml")
+    assert (bench.sensors.imu_rate_hz, bench.sensors.gyro_floor_rad_s, bench.vehicle.centre_of_mass_m) == (
+        250,
+        0,
+        (0, 0),
+    )
+    (mine := tmp_path / "mine.toml").write_text("format = 1\n[vehicle]\nmass_kg = 1.4")
+    assert load_bench(mine).sensors == load_bench(None).sensors
+
+
+def test_a_history_goes_on_across_releases_while_the_same_is_flown(tmp_path):
+    old = json.loads(RECORD)
+    today = load_bench(FOLDERS[0] / "bench.toml").model_dump(mode="json")
+    today["vehicle"]["a_later_key"], today["limits"]["position_error_peak"] = 1, 0.5
+    heavier = today | {"vehicle": today["vehicle"] | {"mass_kg": 2}}
+    for night, bench in enumerate([old["bench"]] * 5 + [heavier, today]):
+        (tmp_path / str(night)).mkdir()
+        started = f"2025-01-0{night + 1}T00:00:00Z"
+        (tmp_path / f"{night}/run.json").write_text(json.dumps(old | {"bench": bench, "started": started}))
+    history = read_history(tmp_path)
+    assert (history.status, [entry.name for entry in history.comparable]) == ("CLEAN", list("012346"))

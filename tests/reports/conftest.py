@@ -5,10 +5,11 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from support import judge
 
 from hil.cli import main
 from hil.judging.readiness import with_readiness
-from reports.record import FlightRecord, Measurement, Run, Target, Verdict
+from reports.record import FlightRecord, Run, Target, Verdict
 from reports.storage import pack_series, save_run
 
 START = datetime(2025, 3, 1, 2, tzinfo=UTC)
@@ -29,7 +30,7 @@ class Make:
         defaults = {
             "duty": 50,
             "verdict": verdict,
-            "measurements": {"position_error_mean": Measurement(value=mean, unit="m", limit=0.04, verdict=verdict)},
+            "measurements": {"position_error_mean": judge("position_error_mean", mean, 0.04)},
             "windows_s": {"hover": (10.0, 50.0), "wind": (20.0, 40.0)},
         }
         return FlightRecord(name=name, **defaults | fields)

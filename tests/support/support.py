@@ -13,8 +13,10 @@ from hil.bench.description import Bench
 from hil.emulator.wires import NoisyLine
 from hil.flight.batch import fly_on
 from hil.flight.cards import standard_hover
+from hil.judging.pairing import Pairing
 from hil.mavlink.client import Client
 from hil.reference.device import Device
+from hil.standard import QUANTITIES
 from hil.targets.prepared import PreparedTarget
 from hil.targets.reference import MemoryLink, ReferenceTarget
 from plant_server.clocks.lockstep import LockstepPlant
@@ -38,6 +40,21 @@ def fly(card=None, *, bench=None, parameters=None, duty=50, seed=1, baseline=Fal
     bench = bench or short_bench()
     with closing(PreparedTarget(target or ReferenceTarget(), bench, from_options=parameters)) as prepared:
         return fly_on(prepared, card or standard_hover(bench, duty, seed, baseline=baseline))
+
+
+def judge(name, value, limit):
+    return QUANTITIES[name].judged(value, limit)
+
+
+def pairing(flights, bench):
+    together = Pairing(bench)
+    for flight in flights:
+        together.add(flight)
+    return together
+
+
+def paired(flights, bench):
+    return list(pairing(flights, bench).judged.values())
 
 
 def failed(flight):

@@ -7,6 +7,7 @@ from hil.bench.file import dump_bench, load_bench
 from hil.bench.hot_wire import read_hot_wire
 from hil.bench.textfile import MAX_BYTES
 from hil.errors import InputError
+from hil.flight.cards import standard_hover
 from hil.run.settings import make_settings
 
 TEXT = "# Größe\nformat = 1\n[vehicle]\nmass_kg = 2\n[limits]\nposition_error_mean = { 30 = 0.02, 50 = 0.04 }\n"
@@ -48,12 +49,17 @@ def test_default_limits():
 
 
 def test_a_short_hover_stretches_only_the_mean_position_limit():
-    full, quick = Bench().limits.at(50), Bench().limits.at(50, Bench().flight.quick().hover_s)
+    full, quick, long = (
+        standard_hover(
+            Bench().changed({"flight.wind_s": wind_s, "flight.calm_after_s": after_s}), 50, 1, baseline=False
+        ).limits
+        for wind_s, after_s in ((150, 30), (25, 10), (2040, 30))
+    )
+    assert long == full
     assert quick.pop("position_error_mean") == pytest.approx(
         full.pop("position_error_mean") * (2 / 3 + 210 / 65 / 3), rel=1e-4
     )
     assert quick == full
-    assert Bench().limits.at(50, 2100) == Bench().limits.at(50)
 
 
 @pytest.mark.parametrize(

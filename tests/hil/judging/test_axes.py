@@ -4,16 +4,16 @@ import dataclasses
 import math
 
 import pytest
-from support import failed, fly, short_bench
+from support import failed, fly, paired, short_bench
 
 from hil import faults
-from hil.bench.description import AXES
-from hil.flight.cards import PUSH_S, push_sizes, standard_axes
-from hil.judging.pairing import paired
+from hil.flight.cards import standard_axes
 from hil.observers import ForceObserver, TorqueObserver
 from hil.reference.pilot import Pilot
 from hil.reference.position_loop import PositionLoop
 from hil.reference.telemetry import Telemetry
+from hil.standard.axes import PUSH_S, push_sizes
+from reports.record import AXES
 
 BENCH = short_bench()
 KINDS = {

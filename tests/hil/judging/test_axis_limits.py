@@ -2,8 +2,9 @@
 
 import pytest
 
-from hil.bench.description import AXES, Bench
-from hil.flight.cards import PUSH_S, push_sizes
+from hil.bench.description import Bench
+from hil.standard.axes import PUSH_S, push_sizes
+from reports.record import AXES
 
 # PX4's gains for the S500: the outer P, then the inner P, I and D.
 STOCK = {

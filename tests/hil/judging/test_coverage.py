@@ -1,9 +1,11 @@
 """What keeps a run from being the whole standard sweep, and what makes a bench easier."""
 
 import pytest
+from support import pairing
 
 from hil.bench import paper
 from hil.bench.description import Bench
+from hil.judging.pairing import Pairing
 from hil.judging.run import Account, judge_run
 from reports.record import FlightRecord, Measurement, Run, Target
 
@@ -23,8 +25,8 @@ def judged(changes=None, *, without="", kind="sitl"):
         for off in (False, True)
     ]
     facts = Run(verdict="INVALID", target=Target(kind=kind), parameters={"IMU_GYRO_RATEMAX": 800})
-    account = Account({flight.name: flight for flight in flights if flight.name != without})
-    return judge_run(facts, account, Bench().changed(changes or {}), finished=True)
+    bench = Bench().changed(changes or {})
+    return judge_run(facts, Account(pairing([f for f in flights if f.name != without], bench)), bench, finished=True)
 
 
 def test_the_whole_sweep_is_complete_and_no_easier():
@@ -46,6 +48,7 @@ def test_the_sweep_needs_both_axes_flights(without):
         ({"flight.calm_before_s": 59, "flight.calm_after_s": 1}, "The fans' stop"),
         ({"flight.hover_point_m": (1.5, 1.2, 0)}, "middle half of the jet"),
         ({"limits.down_tracking_error": 1}, "loosens down_tracking_error"),
+        ({"flight.duties": (29, *paper.DUTIES), "limits.motor_chatter": {29: 1, 30: 0.1}}, "loosens motor_chatter"),
     ],
 )
 def test_another_procedure_is_not_the_standard_sweep(changes, words):
@@ -79,3 +82,10 @@ def test_a_harder_plant_is_not_called_easier():
 def test_another_rate_than_the_flights_is_listed(kind, changes):
     run = judged(changes, kind=kind)
     assert (run.complete, "800 Hz" in run.not_covered[0], "250 Hz" in run.not_covered[0]) == (True, True, True)
+
+
+def test_a_flight_is_judged_when_it_or_its_baseline_is_added_and_not_again(monkeypatch):
+    flights, calls = judged().flights, []
+    monkeypatch.setattr(Pairing, "_judged", lambda self, flight: calls.append(flight.name) or flight)
+    pairing([f.model_copy(update={"name": f"{f.name}-{n}", "seed": n}) for n in range(20) for f in flights], Bench())
+    assert len(calls) <= 1.5 * 20 * len(flights)

@@ -1,6 +1,6 @@
 import pytest
 
-from hil.judging.health import examined
+from hil.judging.flight import examined
 from hil.measuring.health import Health
 from reports.record import FlightRecord, Measurement, Verdict
 

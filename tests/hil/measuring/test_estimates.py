@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from hil.bench.description import Bench
 from hil.measuring.attitude import attitude_error_frd_rad, turn_rad
-from hil.measuring.estimates import Estimates, NoEstimate
+from hil.measuring.estimates import Estimates
 from hil.measuring.evidence import Evidence
+from hil.measuring.onboard import NoEstimate
 from hil.signals.signals import NO_VECTOR, Signal, Signals
 from plant_server.rotation import GRAVITY_M_S2, LEVEL, from_euler, turn
 from plant_server.truth import Truth

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import judge
 
-from hil.judging.catalogue import judge
 from hil.signals.signals import NotTaken, Signal, attitude_error_rad
 from hil.signals.telemetry import Clock
 from plant_server.rotation import LEVEL, turn

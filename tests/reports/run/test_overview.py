@@ -5,16 +5,17 @@ import re
 
 import numpy as np
 import pytest
+from support import judge
 
-from hil.bench.description import AXES
 from hil.judging import coverage
-from hil.judging.catalogue import CATALOGUE, complaint, judge
+from hil.judging.reasons import complaint
 from hil.measuring.evidence import Absent
+from hil.measuring.schedule import fault_event
+from hil.standard import QUANTITIES
 from plant_server.faults import Push
-from reports import names
 from reports.pages.grouping import group_flights
 from reports.pages.traces import Trace
-from reports.record import Measurement, Message, Override, Target, Verdict
+from reports.record import AXES, Measurement, Override, Reason, Target, Verdict
 from reports.run import duty_chart, overview
 from reports.run.culprit import find_culprit
 from reports.run.flight_plots import FlightPlots
@@ -42,7 +43,7 @@ def axes_flight(make, **fields):
     for n in range(12):
         size = [(-1.0) ** n * 2.5e-5 * (axis == n // 2) for axis in range(6)]
         push = Push(tuple(size[:3]), tuple(size[3:]), duration_s=4.0)
-        events.append(Message(time_s=10 + 4 * n, severity=6, text=repr(push)))
+        events.append(fault_event(10 + 4 * n, push))
     taken = {f"{axis}_estimate_error": judge(f"{axis}_estimate_error", 0.05, 0.25) for axis in AXES}
     taken |= {f"{axis}_tracking_error": judge(f"{axis}_tracking_error", 0.01, 0.1) for axis in AXES}
     usual = {"duty": None, "card": "axes", "events": events, "measurements": taken, "windows_s": {"hover": (10, 58)}}
@@ -66,8 +67,7 @@ def culprit_of(make, flight, series):
 
 
 def test_every_measurement_has_a_plain_name_that_leads_its_complaint():
-    assert (names.AXES, set(CATALOGUE) - set(names.NAMES)) == (AXES, set())
-    assert len({names.plain_name(key) for key in names.NAMES}) == len(names.NAMES)
+    assert len({quantity.title for quantity in QUANTITIES.values()}) == len(QUANTITIES)
     for value in (11.0, Absent("it never settled", Verdict.FAIL)):
         text = complaint("force_settling_time", judge("force_settling_time", value, 10))
         assert text.startswith("The force estimate's settling time (force_settling_time) ")
@@ -92,18 +92,18 @@ def test_page_summary_and_console_tell_a_pass_in_one_order_and_without_the_param
             text,
             "PASS",
             "It did not fly on one physical board.",
-            "easier than the standard one: a quieter IMU.",
+            "easier than the standard one: a quieter IMU (sensors.accel_noise_m_s2).",
             "At 70% duty, the mean position error is 0.036 m, 10% under its limit of 0.04 m.",
             RATE,
-            "the parameters that the bench overrode.",
+            "parameters that the bench overrode.",
         )
-        assert not re.search("COM_RC_IN_MODE|_error|accel_noise", text)
+        assert not re.search("COM_RC_IN_MODE|_error", text)
     assert "Down 5.0% of 25% 0.01 m of 0.1" in in_sight(page)
     assert (
         "own estimate, over 210 s. The lines are true errors. In this run the two differ by up to 1.2 mm"
         in in_sight(page)
     )
-    assert all(key in page for key in ("COM_RC_IN_MODE = 3", "accel_noise_m_s2", "<code>yaw_tracking_error"))
+    assert all(key in page for key in ("COM_RC_IN_MODE", "accel_noise_m_s2", "<code>yaw_tracking_error"))
     assert re.search(r"hover-30 +PASS +\+50% mean position error, 0.02 m", console)
     everything = hil("report", folder, "--all-values").stdout
     assert all(key in everything for key in ("COM_RC_IN_MODE = 3", "0.0212 m", *run.flights[2].measurements))
@@ -212,10 +212,16 @@ def test_any_reason_can_be_sought_in_a_ruined_series(make, junk):
     series = {key: np.full_like(values, junk) for key, values in series.items() if junk} | {"time_s": series["time_s"]}
     flight = axes_flight(make, series="a.npz", verdict=Verdict.FAIL)
     folder = make.folder(make.run(flight), series=series)
-    for key in CATALOGUE:
+    for key in QUANTITIES:
         for windows_s in (WINDOWS, {}, {"hover": (90.0, 99.0)}):
             taken = {key: Measurement(value=2, unit="", limit=1, verdict=Verdict.FAIL)}
-            one = flight.model_copy(update={"measurements": taken, "reasons": [f"({key})"], "windows_s": windows_s})
+            one = flight.model_copy(
+                update={
+                    "measurements": taken,
+                    "causes": [Reason(cause="limit", text="", measurement=key)],
+                    "windows_s": windows_s,
+                }
+            )
             found = find_culprit(make.run(one), lambda one: FlightPlots([Trace(one, folder)], {}))
             assert found is None or (junk == 1e38 and "<svg" in found.plot.drawn())
 

@@ -153,7 +153,7 @@ def test_a_warning_outlives_a_flood_of_messages(make, tmp_path):
 def test_cards_are_grouped_with_their_baselines_and_repeats(make):
     names = ("gust", "gust-r2", "gust-baseline", "gust-baseline-r2", "lone-r2")
     groups = group_flights(make.run(*(make.flight(n, duty=None, baseline="baseline" in n) for n in names)))
-    assert [(g.name, len(g.observers), len(g.baselines)) for g in groups] == [("gust", 2, 2), ("lone-r2", 1, 0)]
+    assert [(g.name, len(g.observers), len(g.baselines)) for g in groups] == [("gust", 2, 2), ("lone", 1, 0)]
 
 
 @pytest.mark.parametrize(("ending", "last_s"), [("landed", 40), ("crashed", 50)])
