@@ -9,6 +9,7 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "vehicle": {"thrust_curve": 1.0, "centre_of_mass_m": [0.0, 0.0], "yaw_imbalance": 0.0},
         "sensors": {"imu_rate_hz": 250.0, "accel_floor_m_s2": 0.0, "gyro_floor_rad_s": 0.0},
     },
+    3: {"vehicle": {"ground_effect": 0.0, "foot_span_arms": 0.0}},
 }
 _EVERY_TABLE = ("vehicle", "tunnel", "sensors", "mocap", "flight", "limits", "timing", "observer")
 _NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
