@@ -15,14 +15,18 @@ from hil.bench.fitted import Fit
 from hil.bench.hot_wire import read_hot_wire
 from hil.bench.textfile import read_text
 from hil.errors import InputError
+from plant_server.world.possible import impossibilities
 from reports.earlier import bench_as_flown
 
 
 def load_bench(*paths: Path | None) -> Bench:
     """Of several files, a later one's keys replace an earlier one's."""
     data: dict[str, Any] = {}
+    stored = False
     for path in filter(None, paths):
-        for name, part in _read(path).items():
+        flown = bench_as_flown(stated := _read(path))
+        stored = stored or flown != stated
+        for name, part in flown.items():
             both = isinstance(part, dict) and isinstance(data.get(name), dict)
             data[name] = data[name] | part if both else part
     try:
@@ -33,6 +37,8 @@ def load_bench(*paths: Path | None) -> Bench:
         raise InputError(
             f"{' with '.join(map(str, paths))}: " + " ".join(reversed(list(problems.values())[-5:]))
         ) from error
+    if not stored and (problems := impossibilities(bench)):  # what an earlier release flew, this one flies too
+        raise InputError(f"{' with '.join(map(str, paths))}: {' '.join(problems)}")
     return bench.model_copy(update={"fit": bench.fit.still_true_of(bench)})
 
 
@@ -53,7 +59,7 @@ def _read(path: Path) -> dict[str, Any]:
     tunnel = data.get("tunnel")
     if isinstance(tunnel, dict) and isinstance(tunnel.get("hot_wire"), str):
         tunnel["hot_wire"] = read_hot_wire(path.parent / tunnel["hot_wire"].replace("\0", ""))
-    return bench_as_flown(data)
+    return data
 
 
 def _lower_keys(value: Any, path: Path) -> Any:

@@ -1,5 +1,7 @@
 """What can be judged only across flights: the improvement over a baseline, and the negative control."""
 
+from collections.abc import Iterable
+
 from hil.bench.description import Bench
 from hil.judging.flight import concluded
 from hil.measuring.evidence import Absent
@@ -38,11 +40,13 @@ def failed_as_a_control(flight: FlightRecord) -> bool:
 class Pairing:
     """A run's flights, each judged in the light of the others. A new one costs work only for those that it bears on."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, flights: Iterable[FlightRecord] = ()) -> None:
         self.flown: dict[str, FlightRecord] = {}
         self.judged: dict[str, FlightRecord] = {}
         self._bench, self._unsound = bench, ""
         self._pairs: dict[tuple[str, int] | None, dict[bool, FlightRecord]] = {}
+        for flight in flights:
+            self.add(flight)
 
     def add(self, flight: FlightRecord) -> None:
         self.flown[flight.name] = flight
@@ -64,3 +68,7 @@ class Pairing:
             if self._unsound and m.verdict and QUANTITIES[name].role is Role.ESTIMATE:
                 m.verdict, m.note = Verdict.INVALID, f"{self._unsound} shows that estimates cannot be read"
         return concluded(flight)
+
+
+def paired(flights: list[FlightRecord], bench: Bench) -> list[FlightRecord]:
+    return list(Pairing(bench, flights).judged.values())

@@ -13,7 +13,6 @@ from hil.bench.description import Bench
 from hil.emulator.wires import NoisyLine
 from hil.flight.batch import fly_on
 from hil.flight.cards import standard_hover
-from hil.judging.pairing import Pairing
 from hil.mavlink.client import Client
 from hil.reference.device import Device
 from hil.standard import QUANTITIES
@@ -44,17 +43,6 @@ def fly(card=None, *, bench=None, parameters=None, duty=50, seed=1, baseline=Fal
 
 def judge(name, value, limit):
     return QUANTITIES[name].judged(value, limit)
-
-
-def pairing(flights, bench):
-    together = Pairing(bench)
-    for flight in flights:
-        together.add(flight)
-    return together
-
-
-def paired(flights, bench):
-    return list(pairing(flights, bench).judged.values())
 
 
 def failed(flight):

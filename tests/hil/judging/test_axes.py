@@ -4,10 +4,11 @@ import dataclasses
 import math
 
 import pytest
-from support import failed, fly, paired, short_bench
+from support import failed, fly, short_bench
 
 from hil import faults
 from hil.flight.cards import standard_axes
+from hil.judging.pairing import paired
 from hil.observers import ForceObserver, TorqueObserver
 from hil.reference.pilot import Pilot
 from hil.reference.position_loop import PositionLoop

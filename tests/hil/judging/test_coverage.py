@@ -1,7 +1,6 @@
 """What keeps a run from being the whole standard sweep, and what makes a bench easier."""
 
 import pytest
-from support import pairing
 
 from hil.bench import paper
 from hil.bench.description import Bench
@@ -26,7 +25,7 @@ def judged(changes=None, *, without="", kind="sitl"):
     ]
     facts = Run(verdict="INVALID", target=Target(kind=kind), parameters={"IMU_GYRO_RATEMAX": 800})
     bench = Bench().changed(changes or {})
-    return judge_run(facts, Account(pairing([f for f in flights if f.name != without], bench)), bench, finished=True)
+    return judge_run(facts, Account(Pairing(bench, [f for f in flights if f.name != without])), bench, finished=True)
 
 
 def test_the_whole_sweep_is_complete_and_no_easier():
@@ -87,5 +86,5 @@ def test_another_rate_than_the_flights_is_listed(kind, changes):
 def test_a_flight_is_judged_when_it_or_its_baseline_is_added_and_not_again(monkeypatch):
     flights, calls = judged().flights, []
     monkeypatch.setattr(Pairing, "_judged", lambda self, flight: calls.append(flight.name) or flight)
-    pairing([f.model_copy(update={"name": f"{f.name}-{n}", "seed": n}) for n in range(20) for f in flights], Bench())
+    Pairing(Bench(), [f.model_copy(update={"name": f"{f.name}-{n}", "seed": n}) for n in range(20) for f in flights])
     assert len(calls) <= 1.5 * 20 * len(flights)

@@ -3,10 +3,11 @@
 import math
 
 import pytest
-from support import failed, fly, paired, short_bench
+from support import failed, fly, short_bench
 
 from hil import faults
 from hil.flight.cards import Card
+from hil.judging.pairing import paired
 from hil.observers import ForceObserver, TorqueObserver
 from hil.reference import device as reference
 from hil.reference.defaults import DEFAULTS

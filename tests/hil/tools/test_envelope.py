@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
+from hil.judging.catalogue import judge
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,7 +12,6 @@ from hil.bench.description import Bench
 from hil.cli import main
 from hil.flight.cards import standard_hover
 from hil.flight.runner import blank_record
-from hil.judging.catalogue import judge
 from hil.judging.flight import concluded
 from hil.run.settings import make_settings
 from hil.tools import envelope
