@@ -69,7 +69,9 @@ class Worker:
         return each_s * flights * (1 + self.settings.retries)
 
     def standard(self, which: FlightId) -> FlightResult:
-        card = standard_card(self.settings.bench, which, self.settings.seed)
+        return self.fly(standard_card(self.settings.bench, which, self.settings.seed))
+
+    def fly(self, card: Card) -> FlightResult:
         return FlightResult(self._flown(card), self.settings.bench, self._keeper.read)
 
     def fly_card(
