@@ -14,7 +14,7 @@ class Fault:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name == "axes":
+            if name in ("axes", "axis"):
                 continue
             low, high = RANGES.get(name, (0, 1e6))
             parts = value if isinstance(value, tuple | list) else [value]
@@ -33,9 +33,13 @@ RANGES = {
     "duration_s": (0, math.inf),
     "share": (0, 1),
     "remaining": (0, 1),
+    "period_s": (20, 1000),
+    "gain": (0, 100),
+    "delay_s": (0, 1),
     "angle_rad": (-math.tau, math.tau),
     **dict.fromkeys(VECTORS, (-1e3, 1e3)),
 }
+LOOPS = ("roll", "pitch", "yaw", "thrust")
 DIRECTIONS = {"n": (0, 1), "s": (0, -1), "e": (1, 1), "w": (1, -1), "d": (2, 1), "u": (2, -1)}
 
 
@@ -146,6 +150,28 @@ class LowBattery(Fault):
     """The battery reports this share of its charge, to the nearest percent. The motors keep their thrust."""
 
     remaining: float
+
+
+@dataclass(frozen=True)
+class Tones(Fault):
+    """Sines on each axis of the motor commands, each this share of the hover command, which repeat after `period_s`."""
+
+    share: float
+    period_s: float = 80.0
+
+
+@dataclass(frozen=True)
+class LoopChange(Fault):
+    """The roll, pitch, yaw or thrust part of the motor commands acts this much more strongly, and this much later."""
+
+    axis: str
+    gain: float = 1.0
+    delay_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.axis not in LOOPS:
+            raise ValueError(f"LoopChange: axis must be one of {', '.join(LOOPS)}, not {self.axis!r}.")
 
 
 KINDS = tuple(Fault.__subclasses__())  # all that the plant acts on

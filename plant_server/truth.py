@@ -1,6 +1,6 @@
 """What really happened, 50 rows a second."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Final
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from plant_server.patterns import Array
 
 ROW_S: Final = 0.02
-WIDTH = 31
+SLICES: Final = 5  # of each row, for the motor commands
+SLICE_WIDTH: Final = 9
+WIDTH = 31 + SLICES * SLICE_WIDTH
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,14 @@ class Truth:
     actuator_count: Array
     link_fault: Array  # the share of frames that the test asked to lose
     motor_swing: Array  # the widest range that one motor's command covered since the previous row
+    # About 250 a second, end to end from time 0: a duration, then the sums over it of command times time, for the four
+    # commands as the controller gave them and the four as the motors got them.
+    motor_slices: Array = field(default_factory=lambda: np.zeros((0, SLICE_WIDTH)))
 
     @classmethod
     def from_rows(cls, rows: bytes) -> "Truth":
         table = np.frombuffer(rows, dtype=np.float64).reshape(-1, WIDTH)
-        time_s, *blocks, last = np.split(table, np.cumsum([1, 3, 3, 4, 3, 3, 3, 4]), axis=1)
-        return cls(time_s[:, 0], *blocks, *last.T)
+        time_s, *blocks, last, slices = np.split(table, np.cumsum([1, 3, 3, 4, 3, 3, 3, 4, 7]), axis=1)
+        slices = slices.reshape(-1, SLICE_WIDTH)
+        columns: list[Array] = [time_s[:, 0], *blocks, *last.T, slices[slices[:, 0] > 0]]
+        return cls(*columns)

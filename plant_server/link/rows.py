@@ -2,10 +2,19 @@
 
 import math
 from array import array
+from typing import Final
 
 from plant_server.rotation import ZERO, Vector, add
-from plant_server.world.quadrotor import PerRotor, Quadrotor
+from plant_server.truth import SLICE_WIDTH, SLICES
+from plant_server.world.quadrotor import PerRotor
 from plant_server.world.world import World
+
+SHORTEST_SLICE_S: Final = 0.0035
+
+
+def _plus(total: PerRotor, commands: PerRotor, dt_s: float) -> PerRotor:
+    a, b, c, d = commands
+    return (total[0] + a * dt_s, total[1] + b * dt_s, total[2] + c * dt_s, total[3] + d * dt_s)
 
 
 class Row:
@@ -17,9 +26,18 @@ class Row:
         self._commands: PerRotor = (0.0, 0.0, 0.0, 0.0)
         self._lowest: PerRotor = (math.inf, math.inf, math.inf, math.inf)
         self._highest: PerRotor = (0.0, 0.0, 0.0, 0.0)
+        self._slices: list[float] = []
+        self._slice_s = 0.0
+        self._given: PerRotor = (0.0, 0.0, 0.0, 0.0)
+        self._applied: PerRotor = (0.0, 0.0, 0.0, 0.0)
 
-    def add(self, vehicle: Quadrotor, commands: PerRotor, gaps_s: Vector) -> None:
+    def add(self, world: World, commands: PerRotor, gaps_s: Vector, dt_s: float) -> None:
+        vehicle = world.vehicle
         self._steps += 1
+        if self._slice_s > SHORTEST_SLICE_S and len(self._slices) < (SLICES - 1) * SLICE_WIDTH:
+            self._end_slice()
+        self._slice_s += dt_s
+        self._given, self._applied = _plus(self._given, commands, dt_s), _plus(self._applied, world.applied, dt_s)
         self._force_ned_n = add(self._force_ned_n, vehicle.disturbance_force_ned_n)
         self._torque_frd_n_m = add(self._torque_frd_n_m, vehicle.disturbance_torque_frd_n_m)
         (a, b, c, d), total, low, high = commands, self._commands, self._lowest, self._highest
@@ -32,6 +50,10 @@ class Row:
             max(longest_s[1], gaps_s[1]),
             max(longest_s[2], gaps_s[2]),
         )
+
+    def _end_slice(self) -> None:
+        self._slices += [self._slice_s, *self._given, *self._applied]
+        self._slice_s, self._given, self._applied = 0.0, (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)
 
     def write(self, rows: "array[float]", world: World, loss: float) -> None:
         vehicle, winds, low, high = world.vehicle, world.winds_ned_m_s, self._lowest, self._highest
@@ -51,3 +73,5 @@ class Row:
                 max(max(high[0] - low[0], high[1] - low[1]), max(high[2] - low[2], high[3] - low[3])),
             ]
         )
+        self._end_slice()
+        rows.fromlist(self._slices + [0.0] * (SLICES * SLICE_WIDTH - len(self._slices)))

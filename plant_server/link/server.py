@@ -136,7 +136,7 @@ class Server:
         if active or self._loss:
             self._loss = max((fault.share for fault in active if isinstance(fault, faults.LinkLoss)), default=0.0)
         gaps_s = (now_s - self._sensor_s, now_s - self._actuator_s, now_s - self._frame_s)
-        self._row.add(vehicle, commands, gaps_s)
+        self._row.add(world, commands, gaps_s, dt_s)
         self._previous_sensor_s, self._sensor_s = self._sensor_s, now_s
         fields = IMU_FIELDS
         if now_s >= self._next_row_s - 1e-6:

@@ -11,6 +11,7 @@ from plant_server.config import STEP_S as STEP_S
 from plant_server.config import PlantConfig
 from plant_server.rotation import GRAVITY_M_S2, ZERO, add, conjugate, rotate, vector
 from plant_server.world.floor import TOUCHING_M
+from plant_server.world.injection import Injection
 from plant_server.world.quadrotor import PerRotor, Quadrotor
 from plant_server.world.sensors import CompassAndBarometer, Imu, MotionCapture
 from plant_server.world.wake import RotorWake
@@ -40,6 +41,8 @@ class World:
         self.crash: str | None = None
         self.touchdowns: tuple[tuple[float, float], ...] = ()
         self.battery_remaining = 1.0
+        self.applied: PerRotor = (0.0, 0.0, 0.0, 0.0)  # the commands as the motors got them
+        self._injection = Injection(config.vehicle.hover_command)
         self._tunnel = config.tunnel
         self._reach_m = config.vehicle.reach_m
         self._has_flown = False
@@ -79,9 +82,10 @@ class World:
             self.vehicle.thrust_shares = [
                 a * b for a, b in zip(self._thrust_block[index], self._motor_shares, strict=True)
             ]
+        self.applied = commands if self._injection.idle else self._injection.applied(commands, self.time_s, dt_s)
         if self.crash is None and dt_s > 0.0:
             sink_m_s = self.vehicle.velocity_ned_m_s[2]
-            self.vehicle.step(commands, self.winds_ned_m_s, dt_s)
+            self.vehicle.step(self.applied, self.winds_ned_m_s, dt_s)
             if self.vehicle.clearance_m > HOP_M:
                 self._aloft = True
             elif self.vehicle.clearance_m < TOUCHING_M:
@@ -140,5 +144,6 @@ class World:
         self.vehicle.push_force_ned_n, self.vehicle.push_torque_frd_n_m = force_n, torque_n_m
         self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
         self.battery_remaining = min([float(f.remaining) for f in active if isinstance(f, faults.LowBattery)] + [1.0])
+        self._injection.set(active)
         weak = [fault for fault in active if isinstance(fault, faults.WeakMotor)]
         self._motor_shares = [math.prod([f.share for f in weak if f.motor == motor]) for motor in (1, 2, 3, 4) if weak]

@@ -33,6 +33,8 @@ for order in (
     faults.MocapDropout(after_s=0.5),
     faults.LinkLoss(0.1),
     faults.LowBattery(0),
+    faults.Tones(0.01),
+    faults.LoopChange("yaw", 2, 0.01),
 ):
     server.obey(order)
 sent = hashlib.sha256()
