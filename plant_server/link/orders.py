@@ -28,6 +28,13 @@ class Send:
 
 
 @dataclass(frozen=True)
+class Quiet:
+    """Stop repeating the message of this id."""
+
+    message_id: int
+
+
+@dataclass(frozen=True)
 class AllowLanding:
     """From now on, a gentle touch of the floor is no crash. Withdrawn, it is one again after the next take-off."""
 
@@ -47,7 +54,7 @@ class Hush:
     """From now on, send only what the harness orders once: no sensor data, and nothing that repeats."""
 
 
-Order = Send | AllowLanding | Hush | OpenRelay | Pattern | faults.Fault
+Order = Send | Quiet | AllowLanding | Hush | OpenRelay | Pattern | faults.Fault
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from plant_server import faults
 from plant_server.link import wire
 from plant_server.link.battery import BatteryReports
-from plant_server.link.orders import AllowLanding, Hush, Order, Send, Setup, Status
+from plant_server.link.orders import AllowLanding, Hush, Order, Quiet, Send, Setup, Status
 from plant_server.link.rows import Row
 from plant_server.patterns import Pattern
 from plant_server.rotation import vector
@@ -89,6 +89,9 @@ class Server:
             case Send():  # a lockstep PX4 takes HIL messages only on the sensors' channel
                 table = self._with_sensors if order.message_id == mavlink.MAVLINK_MSG_ID_HIL_GPS else self._repeated
                 table[order.message_id] = (table.get(order.message_id, (0.0,))[0], order)
+            case Quiet():
+                self._repeated.pop(order.message_id, None)
+                self._with_sensors.pop(order.message_id, None)
             case Hush():
                 self._hushed, self.streaming, self.armed, self._repeated = True, False, False, {}
             case AllowLanding():

@@ -9,7 +9,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from plant_server import faults
 from plant_server.config import Mocap, PlantConfig, Sensors, Vehicle
 from plant_server.link import wire
-from plant_server.link.orders import AllowLanding, Setup
+from plant_server.link.orders import AllowLanding, Quiet, Send, Setup
 from plant_server.link.server import ACTUATORS, Server
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.truth import Truth
@@ -246,3 +246,12 @@ def test_sensors_away_from_the_centre_feel_its_turning():
         return np.array([sensors[0].xacc, sensors[0].yacc, poses[0].x, poses[0].y])
 
     assert heard((0.1, 0, 0)) - heard((0, 0, 0)) == pytest.approx([-0.4, 0.1, 0.1, 0], abs=0.003)
+
+
+def test_a_quieted_message_stops_and_starts_again_at_once():
+    server, sent = make(), []
+    for order in (Send(0, b"x", 1.0), Send(0, b"y", 1.0), Quiet(0), Send(0, b"z", 1.0), Quiet(0), Quiet(0)):
+        server.obey(order)
+        sent.append(server.outgoing()[10:11])
+    server.advance(2)
+    assert (sent, server.outgoing()) == ([b"x", b"", b"", b"z", b"", b""], b"")
