@@ -1,6 +1,7 @@
 """Speed and size. Each comparison is made within one run, on one machine."""
 
 import os
+import re
 import resource
 import subprocess
 import tempfile
@@ -14,10 +15,10 @@ from pathlib import Path
 
 import click
 import numpy as np
+from pyulog import ULog
 
 from benchmarks.common import HIL, IMAGE, LOCKSTEP, NO_LOCKSTEP, build, emulator, firmware, print_table
 from hil.bench.description import Bench
-from hil.flight.batch import fly_on
 from hil.flight.cards import Card, standard_hover
 from hil.flight.handle import Flight
 from hil.flight.runner import CardRunner
@@ -154,18 +155,34 @@ def real_time() -> Rows:
                 flight.wait(20)
             cpu_share.append((cpu_s() - before_s) / 20)
 
-        with closing(PreparedTarget(target, bench)) as prepared:
-            timing = fly_on(prepared, Card("timing", card, {}, 1)).timing
+        with scratch_folder() as folder, closing(PreparedTarget(target, bench)) as prepared:
+            flight = CardRunner(
+                prepared, Card("timing", card, {"body_rate_rms": 0.3}, 1), folder, lambda *_: None
+            ).fly()
+            if not flight.log:
+                raise click.ClickException(" ".join([*flight.reasons, *flight.warnings]))
+            loop_hz, timing = rate_loop_hz(folder / flight.log), flight.timing
     ask_for_real_time()
-    due_s, late_s = time.monotonic(), []
+    due_s, late_s, step_s = time.monotonic(), [], 1 / target.imu_rate_hz
     for _ in range(5000):
-        due_s = max(due_s + STEP_S, time.monotonic())
+        due_s = max(due_s + step_s, time.monotonic())
         time.sleep(max(0.0, due_s - time.monotonic()))
         late_s.append(time.monotonic() - due_s)
     os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+    yield " ".join([f"Real time ({flight.verdict}), the rate that held.", *target.notes]), target.imu_rate_hz, "Hz"
+    yield "The rate loop's, by PX4's log", loop_hz, "Hz"
+    yield "Actuator messages", timing["actuator_rate_hz"] or np.nan, "Hz"
     yield "Real-time loop, 99th percentile lateness", (timing["lateness_p99_s"] or np.nan) * 1e3, "ms"
     yield "A bare timer loop's", float(np.percentile(late_s, 99)) * 1e3, "ms"
     yield "Real-time loop, share of a core", cpu_share[0], ""
+
+
+def rate_loop_hz(path: Path) -> float:
+    """PX4 counts its rate controller's cycles from the log's start to its end."""
+    log = ULog(str(path), ["vehicle_angular_velocity"])
+    counters = "\n".join(log.msg_info_multiple_dict["perf_counter_postflight"][0])
+    (cycles,) = re.findall(r"mc_rate_control: cycle: (\d+) events", counters)
+    return int(cycles) / float(np.ptp(log.data_list[0].data["timestamp"])) * 1e6
 
 
 def image() -> Rows:
@@ -182,9 +199,11 @@ def image() -> Rows:
     start_s = time.perf_counter()
     with one_core(), scratch_folder() as folder, closing(PreparedTarget(target, bench)) as prepared:
         flight = CardRunner(prepared, standard_hover(bench, 50, 1, baseline=False), folder, progress).fly()
+        loop_hz = rate_loop_hz(folder / str(flight.log))
     whole_s = time.perf_counter() - start_s
     (wall_s, flown_s), (log_s, _) = (np.ptp(clocks_s[phase], axis=0) for phase in ("flying", "fetching the log"))
     yield f"A hover of the image ({flight.verdict}), with Renode's start and the restore", whole_s, "s"
+    yield "Its rate loop, by PX4's log", loop_hz, "Hz"
     yield "Simulated time over wall time, in all", target.line.now_s() / whole_s, ""
     yield "The same, in flight", flown_s / wall_s, ""
     yield "The log's share of the wall time", log_s / whole_s, ""
