@@ -161,10 +161,12 @@ class Wishes:
                 filed[name] = _typed(name, value, owner)
         return filed
 
-    def in_flight(self, values: Mapping[str, float], present: Parameters) -> Parameters:
+    def in_flight(self, values: Mapping[str, float], present: Parameters, *, by_the_bench: bool) -> Parameters:
         """Typed and checked as --set is. A card's mistake is a ValueError."""
+        values = {name.upper(): value for name, value in values.items()}
         try:
-            changes = self._checked({name.upper(): value for name, value in values.items()}, present, "Setting")
+            changes = {n: _typed(n, value, present) for n, value in values.items() if by_the_bench and n in present}
+            changes |= self._checked({n: value for n, value in values.items() if n not in changes}, present, "Setting")
             _check_offboard(changes)
         except InputError as error:
             raise ValueError(str(error)) from None

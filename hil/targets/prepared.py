@@ -53,10 +53,13 @@ class PreparedTarget:
         self.parameters = self.parameters or target.owner | target.listed | self.configuration.values
         return client
 
-    def set_in_flight(self, client: Client, values: Mapping[str, float]) -> None:
-        """For the rest of this flight only. Raises ValueError, with nothing changed, for what --set would refuse."""
+    def set_in_flight(self, client: Client, values: Mapping[str, float], *, by_the_bench: bool = False) -> None:
+        """For the rest of this flight only. Raises ValueError, with nothing changed, for what --set would refuse.
+
+        The standard flights act `by_the_bench`, and may also change what is not tuning.
+        """
         earlier = parameters.read(client, [name.upper() for name in values])
-        changes = self._wishes().in_flight(values, self.parameters | earlier)
+        changes = self._wishes().in_flight(values, self.parameters | earlier, by_the_bench=by_the_bench)
         self._before_flights = earlier | self._before_flights
         self.target.write(client, changes, earlier)
         parameters.confirm_kept(client, changes)

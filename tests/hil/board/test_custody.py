@@ -309,6 +309,8 @@ def test_a_change_in_flight_is_checked_as_an_option_is():
             with pytest.raises(ValueError, match=words):
                 prepared.set_in_flight(client, {"MPC_Z_P": 2} | values)
         assert parameters.read(client, ["MPC_Z_P"]) == {"MPC_Z_P": 1.0}
+        prepared.set_in_flight(client, {"COM_RC_IN_MODE": 0}, by_the_bench=True)
+        assert parameters.read(client, ["COM_RC_IN_MODE"]) == {"COM_RC_IN_MODE": 0}
 
 
 def test_a_board_that_a_flight_leaves_armed_and_terminated_starts_afresh_and_is_given_back_so(board):
