@@ -17,6 +17,7 @@ from hil.bench.description import Bench
 from hil.board import company, traces
 from hil.board.backup import Backup
 from hil.errors import BenchError, ControllerDied, InputError
+from hil.firmware import ESO
 from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
 from hil.px4 import estimator, unmodelled, vehicle
@@ -26,7 +27,6 @@ from hil.px4.identity import Identity, identify
 from hil.px4.rates import LINE_RATE_HZ, rates_to_try_hz
 from hil.px4.versions import release_of
 from hil.renode.program import find_renode
-from hil.signals.recovery import FORCE_SWITCH, TORQUE_SWITCH
 from hil.targets.address import Address
 from hil.targets.factory import make_target
 from hil.targets.serial import NO_SIMULATED_OUTPUTS, SerialTarget
@@ -204,7 +204,7 @@ def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench, w
     warnings = [warning for check in check_observer_gains(values).values() for warning in check.warnings]
     warnings += [
         f"{name} is 0, so its convergence tests will fail. Set it to 1."
-        for name in (FORCE_SWITCH, TORQUE_SWITCH)
+        for name in ESO.switches
         if values.get(name) == 0
     ]
     if not bench.observer.expected:
