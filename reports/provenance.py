@@ -16,7 +16,7 @@ def plant_sentences(bench: Mapping[str, object]) -> list[str]:
     if not values:
         return ["No value of the plant was fitted to a flight log. `hil fit` describes your own vehicle."]
     summary = f"The plant has {len(values)} values fitted to {', '.join(logs)}, and {len(guesses)} that are guesses."
-    if decisive := [name for name in DECISIVE if name in guesses]:
+    if decisive := decisive_guesses(bench):
         summary += f" The verdict on the attitude loop rests on some of those: {_listed(decisive)}."
     derived = derived if isinstance(derived := fit.get("derived"), dict) else {}
     rules = [f"{key} suits the log. {one.get('rule')}" for key, one in derived.items() if isinstance(one, dict)]
@@ -27,3 +27,9 @@ def plant_sentences(bench: Mapping[str, object]) -> list[str]:
 
 def _listed(names: Iterable[str]) -> str:
     return ", ".join(name.removeprefix("vehicle.").removeprefix("sensors.") for name in names)
+
+
+def decisive_guesses(bench: Mapping[str, object]) -> list[str]:
+    """The guessed values on which any verdict on the attitude loop rests."""
+    guesses = fit.get("guesses") if isinstance(fit := bench.get("fit"), dict) else None
+    return [name for name in DECISIVE if isinstance(guesses, dict) and name in guesses]

@@ -50,7 +50,7 @@ def command(
     if out is not None:
         if out.suffix.lower() in (".ulg", ".html", ".params") or (out.exists() and not out.is_file()):
             raise InputError(f"--out {out}: name the bench file to write, such as vehicle.toml.")
-        for suffix, sign in ((out.suffix, "\n[fit.values]"), (".params", SIGN), (".html", "<title>Fitted plant<")):
+        for suffix, sign in ((out.suffix, "\n[fit.values"), (".params", SIGN), (".html", "<title>Fitted plant<")):
             check_replaceable(out.with_suffix(suffix), sign, "hil fit")
     fitted = fit_plant(list(logs), mass, arm, load_bench(bench))
     click.echo(fitted.report.model_dump_json(indent=1) if as_json else printable("\n".join(fit_lines(fitted.report))))

@@ -1,5 +1,6 @@
 """The calm seconds of a flight: how well they were flown, and how rough the thrust must have been in them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,14 @@ from scipy.spatial.transform import Rotation
 from hil.bench.description import Bench
 from hil.bench.fitted import ROUGHNESS, ROUGHNESS_TIME, authority_rad_s2
 from hil.fit.findings import GROUPS, Findings, around_in_log, half_width
-from hil.fit.gains import Gains
+from hil.fit.gains import Gains, Response
 from hil.fit.recording import Recording
 from hil.logs.file import FlightLog
 from hil.logs.in_force import Mask
 from hil.signals.signals import Signal, attitudes_at
-from plant_server.config import STEP_S
+from plant_server.config import STEP_S, Vehicle
 from plant_server.patterns import Array
+from plant_server.rotation import GRAVITY_M_S2
 from plant_server.world.sensors import GYRO_FLOOR_HZ
 
 BLOCK_S = 1.0
@@ -90,6 +92,24 @@ def calm_hover(flights: list[tuple[FlightLog, Recording]], axes: int = 3) -> Cal
     )
 
 
+def rough_spectrum(time_s: float) -> Array:
+    """The share of a rotor's unsteady thrust's variance that lies at each of LINES_HZ."""
+    shares: Array = 4 * time_s / (1 + (2 * np.pi * LINES_HZ * time_s) ** 2) * np.gradient(LINES_HZ)
+    return shares
+
+
+def _tipping_rad_s2(vehicle: Vehicle, axis: int) -> float:
+    """When each rotor's thrust varies by itself, by as much as it is."""
+    return vehicle.mass_kg * GRAVITY_M_S2 / 2 * vehicle.arm_m * math.sqrt(0.5) / vehicle.inertia_kg_m2[axis]
+
+
+def errors_by_roughness(vehicle: Vehicle, gains: Gains, axis: int) -> Response:
+    """The attitude error and the rate error at each of LINES_HZ, for a unit of thrust_fluctuation."""
+    authority = authority_rad_s2(vehicle)[axis] * gains.command_per_output(vehicle.hover_command)
+    errors = gains.attitude_errors(axis, authority, vehicle.motor_lag_s, LINES_HZ)
+    return np.array(errors) * _tipping_rad_s2(vehicle, axis)
+
+
 def fit_roughness(calm: CalmHover | None, bench: Bench, gains: Gains) -> Findings:
     """The size and the time of the rotors' unsteady thrust that give the errors in roll and pitch, under the log's
     gains. So it also stands for what the plant lacks, such as a draught or a restless position estimate."""
@@ -97,19 +117,12 @@ def fit_roughness(calm: CalmHover | None, bench: Bench, gains: Gains) -> Finding
     if not (calm and calm.attitude_error_rad and calm.rate_error_rad_s):
         result.cannot_tell(ROUGHNESS, "The attitude setpoint hardly rests in any log. Hover for 20 s in still air.")
         return result
-    per_output, authorities = gains.command_per_output(vehicle.hover_command), authority_rad_s2(vehicle)
-    powers = [
-        np.abs(gains.attitude_errors(axis, authorities[axis] * per_output, vehicle.motor_lag_s, LINES_HZ)) ** 2
-        * np.gradient(LINES_HZ)
-        for axis in (0, 1)
-    ]
+    powers = [np.abs(errors_by_roughness(vehicle, gains, axis)) ** 2 for axis in (0, 1)]
+    for_unit = sum(powers) @ np.transpose([rough_spectrum(time_s) for time_s in TIMES_S])
     # To the loop, the gyro's noise is one more disturbing acceleration.
     level_rad_s = np.where(GYRO_FLOOR_HZ[0] <= LINES_HZ, sensors.gyro_floor_rad_s, sensors.gyro_noise_rad_s)
-    by_noise = sum(powers) @ ((2 * np.pi * LINES_HZ * level_rad_s) ** 2 * 2 * STEP_S)
-    curve, command = vehicle.thrust_curve, vehicle.hover_command
-    lever = 0.5**0.5 * command * (curve * command + 1 - curve) / (2 * curve * command + 1 - curve)
-    shapes = 4 * TIMES_S / (1 + (2 * np.pi * LINES_HZ[:, None] * TIMES_S) ** 2)  # of a process of unit variance
-    for_unit = sum((lever * authorities[axis]) ** 2 * powers[axis] for axis in (0, 1)) @ shapes
+    noise = (2 * np.pi * LINES_HZ * level_rad_s) ** 2 * 2 * STEP_S * np.gradient(LINES_HZ)
+    by_noise = sum(powers[axis] / _tipping_rad_s2(vehicle, axis) ** 2 for axis in (0, 1)) @ noise
 
     def solve(means: Array) -> Array:
         squares = means**2 * 4 / np.pi  # of a length whose two parts are normal

@@ -9,6 +9,7 @@ from scipy.signal import lsim
 
 from hil.logs.file import FlightLog
 from hil.mavlink.parameters import Parameters, from_wire, to_wire
+from plant_server.config import Vehicle
 from plant_server.patterns import Array
 
 AXES = ("ROLL", "PITCH", "YAW")
@@ -51,6 +52,14 @@ class Gains:
         model = min(self["THR_MDL_FAC"], 1.0)
         return 1 / max(2 * model * hover_command + 1 - model, 0.05)
 
+    def vertical_strength(self, vehicle: Vehicle) -> float:
+        """How much more the thrust changes about a hover than PX4 assumes."""
+
+        def steepness(curve: float) -> float:
+            return 1 + curve * vehicle.hover_command / (curve * vehicle.hover_command + 1 - curve)
+
+        return steepness(vehicle.thrust_curve) / steepness(min(self["THR_MDL_FAC"], 1.0))
+
     def attitude_errors(self, axis: int, authority_rad_s2: float, lag_s: float, hz: Array) -> tuple[Response, Response]:
         """The attitude error and the rate error for a unit of disturbing angular acceleration, at each frequency."""
         s, (p, i, d), outer = 2j * np.pi * hz, self.rate_pid(axis), self[f"MC_{AXES[axis]}_P"]
@@ -58,11 +67,18 @@ class Gains:
         angle = 1 / (s**2 + push * ((p + i / s) * (outer + s) + d * s**2))
         return angle, angle * (outer + s)
 
-    def position_error_m(self, loop: str, push_m_s2: Array, time_s: Array) -> Array:
-        """Of the loop "XY" or "Z", taking the attitude loop to be prompt."""
-        outer, (p, i, d) = self[f"MPC_{loop}_P"], (self[f"MPC_{loop}_VEL_{term}_ACC"] for term in "PID")
-        error: Array = lsim(([1, 0], [1 + d, p, outer * p + i, outer * i]), push_m_s2, time_s)[1]
+    def position_error_m(self, loop: str, push_m_s2: Array, time_s: Array, strength: float = 1.0) -> Array:
+        error: Array = lsim(([1, 0], self._position_loop(loop, strength)), push_m_s2, time_s)[1]
         return error
+
+    def position_response(self, loop: str, hz: Array, strength: float = 1.0) -> Response:
+        response: Response = 2j * np.pi * hz / np.polyval(self._position_loop(loop, strength), 2j * np.pi * hz)
+        return response
+
+    def _position_loop(self, loop: str, strength: float) -> list[float]:
+        """Of the loop "XY" or "Z", with a prompt attitude loop. `strength` is the acceleration got over that asked."""
+        outer, (p, i, d) = self[f"MPC_{loop}_P"], (strength * self[f"MPC_{loop}_VEL_{term}_ACC"] for term in "PID")
+        return [1 + d, p, outer * p + i, outer * i]
 
     def attitude_error_rad(self, axis: int, push_output: Array, time_s: Array) -> Array:
         """Under a push that changes slowly, given as the rate controller's output that balances it."""

@@ -6,13 +6,15 @@ Each follows by a rule from the log's gains, its calm hover and the plant. No fl
 import numpy as np
 from pydantic import JsonValue
 
-from hil.bench.description import AXES, STANDARD_HOVER_S, Bench, FlightPlan, Limits
+from hil.bench.description import STANDARD_HOVER_S, Bench, FlightPlan, Limits
 from hil.bench.fitted import Derived, authority_rad_s2
-from hil.fit.calm import CalmHover
+from hil.fit.calm import LINES_HZ, CalmHover, errors_by_roughness, rough_spectrum
 from hil.fit.gains import Gains
+from plant_server.config import Vehicle
 from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.world.quadrotor import AIR_DENSITY_KG_M3
+from reports.record import AXES
 
 MARGIN = 1.5  # as the default limits have over the paper's figures
 NOTICEABLE = 1.05
@@ -44,11 +46,18 @@ def derive(bench: Bench, gains: Gains, calm: CalmHover | None, *, observer: bool
                 f"carry the vehicle {np.abs(winds[first][0]).max():.2f} m as they start or stop, by a linear model of "
                 f"the log's gains, and {MARGIN:g} times that is over position_error_peak.",
             )
-        loosen(
-            "position_error_mean",
-            {d: default.at(d)["position_error_mean"] + MARGIN * np.abs(winds[d][0]).mean() for d in duties},
-            f"The default, and {MARGIN:g} times what the fans' start and stop add under the log's gains.",
-        )
+    wander_m = MARGIN * _wander_m(bench, gains)
+    loosen(
+        "position_error_mean",
+        {
+            d: max(default.at(d)["position_error_mean"], wander_m)
+            + MARGIN * np.abs(winds[d][0]).mean() * (not observer)
+            for d in duties
+        },
+        f"The default, or {MARGIN:g} times the wander that the rough thrust causes under the log's gains"
+        + f", and {MARGIN:g} times what the fans' start and stop add" * (not observer)
+        + ".",
+    )
     if calm:
         loosen(
             "attitude_error_mean",
@@ -58,10 +67,11 @@ def derive(bench: Bench, gains: Gains, calm: CalmHover | None, *, observer: bool
             + ".",
         )
     for axis, name in enumerate(f"{axis}_tracking_error" for axis in AXES):
-        if (ratio := _under_a_push(gains, axis) / _under_a_push(Gains(), axis)) > NOTICEABLE and not observer:
+        ratio = _under_a_push(gains, bench.vehicle, axis) / _under_a_push(Gains(), Vehicle(), axis)
+        if ratio > NOTICEABLE and not observer:
             found[f"limits.{name}"] = Derived(
-                value=_short(getattr(default, name) * ratio),
-                rule=f"The log's gains leave {ratio:.2g} times the error of PX4's stock gains, by a linear model.",
+                value=_short(default.at(duties[0])[name] * ratio),
+                rule=f"By a linear model, these gains on this plant leave {ratio:.2g} times the default's error.",
             )
     return found
 
@@ -91,13 +101,24 @@ def _in_wind(bench: Bench, gains: Gains, duty: float) -> tuple[Array, Array]:
     return gains.position_error_m("XY", drag_m_s2 + GRAVITY_M_S2 * pitch_rad, time_s), pitch_rad
 
 
-def _under_a_push(gains: Gains, axis: int) -> float:
+def _wander_m(bench: Bench, gains: Gains) -> float:
+    """The RMS position error in calm air. Unsteady thrust tips the vehicle, and lifts and drops it."""
+    vehicle = bench.vehicle
+    spectrum = rough_spectrum(vehicle.thrust_fluctuation_time_s) * vehicle.thrust_fluctuation**2
+    tilts = sum(np.abs(errors_by_roughness(vehicle, gains, axis)[0]) ** 2 for axis in (0, 1))
+    sideways = tilts * np.abs(gains.position_response("XY", LINES_HZ)) ** 2
+    upwards = np.abs(gains.position_response("Z", LINES_HZ, gains.vertical_strength(vehicle))) ** 2 / 4
+    return float(GRAVITY_M_S2 * np.sqrt((sideways + upwards) @ spectrum))
+
+
+def _under_a_push(gains: Gains, vehicle: Vehicle, axis: int) -> float:
     """The mean error over a push that follows one of the other sign, as in the axes flight."""
     time_s = np.arange(0, 2 * PUSH_S, STEP_S)
     push = np.where(time_s < PUSH_S, -1.0, 1.0)
-    error = (
-        gains.attitude_error_rad(axis - 3, push, time_s)
-        if axis >= 3
-        else gains.position_error_m("Z" if axis == 2 else "XY", push, time_s)
-    )
+    if axis < 2:
+        error = gains.position_error_m("XY", push, time_s)
+    elif axis == 2:
+        error = gains.position_error_m("Z", push, time_s, gains.vertical_strength(vehicle))
+    else:  # the push is sized in motor commands
+        error = gains.attitude_error_rad(axis - 3, push / gains.command_per_output(vehicle.hover_command), time_s)
     return float(error[push > 0].mean())

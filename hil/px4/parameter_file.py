@@ -147,8 +147,8 @@ def _read_script(file: ParameterFile, lines: list[tuple[int, str]]) -> None:
 def _unpadded(cells: list[str]) -> list[str]:
     """Where the columns are padded with spaces, the comma that split the row was a decimal one."""
     spaced = ",".join(cells).split()
-    padded = len(cells) == 2 and " " in cells[0] and len(spaced) in (2, 5) and not _is_heading(cells)
-    return spaced if padded else cells
+    padded = len(cells) == 2 and " " in cells[0] and len(spaced) in (2, 5)
+    return spaced if padded and (spaced[0].isdigit() or _names_parameter(spaced[0])) else cells
 
 
 def _read_table(file: ParameterFile, rows: list[Row]) -> None:
@@ -169,7 +169,9 @@ def _read_table(file: ParameterFile, rows: list[Row]) -> None:
         if len(cells) == 5 and all(re.fullmatch("[0-9]{1,5}", cell) for cell in (*cells[:2], cells[4])):
             component = components.setdefault(int(cells[1]), replace(file, values={}))
             component.add(line, *file.parsed(line, found, *cells[2:]))
-        elif by_heading and len(headings) > 2 and max(by_heading) < len(whole) <= len(headings):
+        elif (
+            by_heading and (len(headings) > 2 or by_heading == (1, 0)) and max(by_heading) < len(whole) <= len(headings)
+        ):
             file.add(line, *file.parsed(line, found, *(whole[at] for at in by_heading)))
         elif with_changes and cells[0].upper() == "TIMESTAMP":
             continue

@@ -203,13 +203,17 @@ def test_the_printed_command_is_not_refused_for_what_the_log_brings_from_the_fie
 def test_a_second_fit_derives_anew_and_keeps_what_the_user_set(hover, tmp_path):
     out, soft = tmp_path / "quad.toml", GAINS | {"MPC_XY_P": 0.5}
     hil("fit", saved(tmp_path, hover, parameters=soft), "--mass", 1, "--out", out)
-    limit_m = load_bench(out).limits.east_tracking_error
-    assert limit_m > Bench().limits.east_tracking_error
+    limit_m = load_bench(out).limits.root["east_tracking_error"]
+    assert limit_m > Bench().limits.root["east_tracking_error"]
     out.write_text(out.read_text().replace(f"\neast_tracking_error = {limit_m}", "\neast_tracking_error = 0.2"))
     log = saved(tmp_path, hover, parameters=GAINS | {"MPC_FTSESO_EN": 1})
     second = fit_plant([log], 1.0, base=load_bench(out)).bench
-    assert (second.observer.expected, second.flight, second.limits.east_tracking_error) == (True, Bench().flight, 0.2)
-    assert second.limits.north_tracking_error == Bench().limits.north_tracking_error
+    assert (second.observer.expected, second.flight, second.limits.root["east_tracking_error"]) == (
+        True,
+        Bench().flight,
+        0.2,
+    )
+    assert second.limits.root["north_tracking_error"] == Bench().limits.root["north_tracking_error"]
 
 
 @pytest.mark.parametrize(

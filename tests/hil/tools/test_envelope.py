@@ -4,16 +4,16 @@ from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
-from hil.judging.catalogue import judge
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.bench.description import Bench
 from hil.cli import main
 from hil.flight.cards import standard_hover
-from hil.flight.runner import blank_record
 from hil.judging.flight import concluded
 from hil.run.settings import make_settings
+from hil.standard import QUANTITIES
+from hil.standard.common import POSITION_MEAN
 from hil.tools import envelope
 from hil.tools.envelope import DUTIES, bisect, draw_plants
 from plant_server.uncertainty import PLAUSIBLE
@@ -43,14 +43,11 @@ def test_each_trial_is_the_hover_of_a_run_under_all_of_its_limits(monkeypatch):
             "position_error_mean": 0.02 * (1 + card.baseline),
             "estimator_error": prepared.bench.mocap.latency_s / 7,
         }
-        found = {name: judge(name, errors.get(name, 0.0), limit) for name, limit in card.limits.items()}
+        found = {name: QUANTITIES[name].judged(errors.get(name, 0.0), limit) for name, limit in card.limits.items()}
         return concluded(
-            blank_record(card).model_copy(
+            card.blank_record().model_copy(
                 update={
-                    "measurements": {
-                        "position_error_mean": judge("position_error_mean", errors["position_error_mean"], None)
-                    }
-                    | found
+                    "measurements": {"position_error_mean": POSITION_MEAN.judged(errors["position_error_mean"])} | found
                 }
             )
         )
