@@ -7,7 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import click
 
-from benchmarks import alarms, calibrate, defects, fit, motor_lag, seeds, serial_line, speed
+from benchmarks import alarms, calibrate, compare, defects, fit, motor_lag, seeds, serial_line, speed
 
 EVERY = [
     speed.speed,
@@ -16,6 +16,7 @@ EVERY = [
     defects.defects,
     seeds.seeds,
     alarms.alarms,
+    compare.compare,
     fit.fit,
     serial_line.stalls,
     serial_line.kills,

@@ -6,7 +6,8 @@ import click
 import numpy as np
 
 from benchmarks.common import print_table
-from reports.history.trend import MAIN, MIN_RUNS, Trend, rule_for
+from reports.history.trend import MIN_RUNS, Trend
+from reports.statistics import MAIN, rule_for
 
 SWEEPS, FLIGHTS, RUNS, WORSE = 1000, 5, 20, 1.15
 

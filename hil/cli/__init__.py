@@ -11,6 +11,7 @@ from hil.host.stops import stops_as_ctrl_c
 
 COMMANDS = (
     "run",
+    "compare",
     "doctor",
     "restore",
     "params",

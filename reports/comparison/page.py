@@ -1,22 +1,23 @@
 """Two runs side by side. Either may be an analysed flight log."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from markupsafe import Markup
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from reports.comparison import estimates
+from reports.comparison.pairs import Difference, Pair, Repeats, compare_pairs, pair_flights
 from reports.pages import facts
 from reports.pages.changes import changes
-from reports.pages.grouping import SEVERITY
 from reports.pages.page import MISSING, number, render_page, signed_percent
 from reports.pages.plots import BLUE, VERMILION, Series, line_plot
 from reports.pages.traces import Trace
-from reports.record import FlightRecord, Measurement, Run
+from reports.record import Measurement, Run
 from reports.run.flight_plots import ERRORS, wind_label
+from reports.statistics import Finding
 from reports.wording import meaning, printable, target_text
 
 MAX_PLOTTED, MAX_PAIRS, MAX_PRINTED_CHANGES = 16, 200, 40
@@ -26,71 +27,6 @@ MAX_PLOTTED, MAX_PAIRS, MAX_PRINTED_CHANGES = 16, 200, 40
 class Side:
     run: Run
     folder: Path
-
-
-@dataclass(frozen=True)
-class Difference:
-    name: str
-    before: Measurement | None
-    after: Measurement | None
-
-    @property
-    def change(self) -> float | None:
-        """As a share of the earlier value."""
-        if not (self.before and self.after and self.before.value) or self.after.value is None:
-            return None
-        return (self.after.value - self.before.value) / abs(self.before.value)
-
-    @property
-    def prominent(self) -> bool:
-        return self.name == "position_error_mean" or any(m and m.verdict for m in (self.before, self.after))
-
-    @property
-    def label(self) -> str:
-        unit = next((m.unit for m in (self.after, self.before) if m), "")
-        return f"{self.name} ({unit})" if unit else self.name
-
-
-@dataclass(frozen=True)
-class Pair:
-    before: FlightRecord
-    after: FlightRecord
-    shared_only: bool  # a log and a bench flight have few measurements in common
-
-    @property
-    def name(self) -> str:
-        return " against ".join(dict.fromkeys((self.after.name, self.before.name)))
-
-    @property
-    def sound(self) -> bool:
-        """Figures from a spoiled or shortened flight say nothing of a change."""
-        return self.before.ending == self.after.ending == "landed"
-
-    @property
-    def differences(self) -> list[Difference]:
-        old, new = self.before.measurements, self.after.measurements
-        names = [name for name in new | old if not self.shared_only or (name in old and name in new)]
-        return [Difference(name, old.get(name), new.get(name)) for name in names]
-
-
-def pair_flights(before: Run, after: Run) -> list[Pair]:
-    """By name. A log goes with the flights of its duty, or of every duty if it states none.
-
-    A log with no observer goes with the baselines, where the run has them.
-    """
-    logs = [run.target.kind == "log" for run in (before, after)]
-    if not any(logs):
-        earlier = {flight.name: flight for flight in before.flights}
-        return [Pair(earlier[flight.name], flight, False) for flight in after.flights if flight.name in earlier]
-
-    has_baseline = any(flight.baseline for flight in (after if logs[0] else before).flights)
-
-    def match(old: FlightRecord, new: FlightRecord) -> bool:
-        log, flown = (old, new) if logs[0] else (new, old)
-        same_duty = flown.duty is not None and log.duty in (None, flown.duty)
-        return all(logs) or (same_duty and (log.baseline == flown.baseline or not has_baseline))
-
-    return [Pair(old, new, not all(logs)) for new in after.flights for old in before.flights if match(old, new)]
 
 
 def _unpaired(before: Side, after: Side, pairs: list[Pair]) -> list[str]:
@@ -106,9 +42,10 @@ def _unpaired(before: Side, after: Side, pairs: list[Pair]) -> list[str]:
 
 def comparison_page(before: Side, after: Side) -> str:
     pairs = pair_flights(before.run, after.run)
-    worst_first = sorted(pairs, key=lambda pair: min(SEVERITY[pair.before.verdict], SEVERITY[pair.after.verdict]))
-    plots = {id(pair): _plots(pair, before, after) for pair in worst_first[:MAX_PLOTTED]}
-    kept = {id(pair) for pair in worst_first[:MAX_PAIRS]}
+    flights = compare_pairs(pairs)
+    worst_first = sorted(flights, key=lambda flight: flight.worst.severity)
+    plots = {id(flight): _plots(flight.worst, before, after) for flight in worst_first[:MAX_PLOTTED]}
+    kept = {id(flight) for flight in worst_first[:MAX_PAIRS]}
     sides = {"This run": after, "Against": before}
     return render_page(
         "comparison/comparison.html",
@@ -119,8 +56,11 @@ def comparison_page(before: Side, after: Side) -> str:
         meanings={label: "" if side.run.ready_to_fly else meaning(side.run) for label, side in sides.items()},
         has_log="log" in (before.run.target.kind, after.run.target.kind),
         changes=changes(before.run, after.run),
-        pairs=[(pair, plots.get(id(pair), [])) for pair in pairs if id(pair) in kept],
-        left_out=len(pairs) - len(kept),
+        flights=[(flight, plots.get(id(flight), [])) for flight in flights if id(flight) in kept],
+        left_out=len(flights) - len(kept),
+        conclusion=_conclusion(flights),
+        method=_method(flights),
+        estimates=estimates,
         unpaired=_unpaired(before, after, pairs),
     )
 
@@ -162,23 +102,18 @@ def print_comparison(before: Side, after: Side, console: Console) -> None:
     for label, side in (("This run", after), ("Against", before)):
         say(f"{label}: {side.folder}, {facts.headline(side.run)}, {target_text(side.run.target)}")
     pairs = pair_flights(before.run, after.run)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("Flight and measurement", overflow="fold")
-    for heading in ("Against", "This run", "Change"):
-        table.add_column(heading, justify="right")
-    any_prominent = any(d.prominent for pair in pairs for d in pair.differences)
-    for pair in pairs[:MAX_PAIRS]:
-        shown = [d for d in pair.differences if pair.shared_only or d.prominent or not any_prominent]
-        if shown:
-            table.add_row(Text(printable(pair.name), style="bold"))
-        for difference in shown:
-            table.add_row(
-                Text(printable(f"  {difference.label}")),
-                *(_cell(m) for m in (difference.before, difference.after)),
-                signed_percent(difference.change if pair.sound else None),
-            )
-    if table.row_count:
-        console.print(table)
+    flights = compare_pairs(pairs)
+    any_prominent = any(d.prominent for flight in flights for d in flight.differences)
+    sections = [
+        (flight.name, [_row(d) for d in shown])
+        for flight in flights[:MAX_PAIRS]
+        if (shown := [d for d in flight.differences if flight.worst.shared_only or d.prominent or not any_prominent])
+    ]
+    if conclusion := _conclusion(flights):
+        say(conclusion, "bold")
+    if sections:
+        estimates.print_table(console, ("Against", "This run", "Change", "Interval", "Could see", "Finding"), sections)
+        say(_method(flights), "dim")
     else:
         say("The two have no measured flight in common.")
     for line in _unpaired(before, after, pairs):
@@ -189,6 +124,38 @@ def print_comparison(before: Side, after: Side, console: Console) -> None:
             say(f"  {change}")
         if len(found) > MAX_PRINTED_CHANGES:
             say(f"  {len(found) - MAX_PRINTED_CHANGES} more are on the page.")
+
+
+def _conclusion(flights: list[Repeats]) -> str:
+    found = [d.estimate.finding for flight in flights for d in flight.differences if d.estimate]
+    counts = Counter(found)
+    if not (counts[Finding.BETTER] or counts[Finding.WORSE]):
+        return f"No difference was found in the {len(found)} measurements that could be compared." if found else ""
+    return (
+        f"This run is worse in {counts[Finding.WORSE] or 'none'} and better in {counts[Finding.BETTER] or 'none'} "
+        f"of the {len(found)} measurements that could be compared."
+    )
+
+
+def _method(flights: list[Repeats]) -> str:
+    counts = {d.estimate.pairs for flight in flights for d in flight.differences if d.estimate}
+    once = (
+        "A flight that was flown once shows no scatter, so its intervals assume the usual scatter. "
+        "To measure it, use `hil compare`, or fly both runs with --repeat."
+    )
+    return f"{estimates.COULD_SEE} {once if 1 in counts else estimates.RISK}" if counts else ""
+
+
+def _row(difference: Difference) -> tuple[str, ...]:
+    found = difference.estimate
+    return (
+        difference.label,
+        *(_cell(m) for m in (difference.before, difference.after)),
+        signed_percent(difference.change),
+        estimates.interval_text(found),
+        estimates.detectable_text(found),
+        found.finding if found else "",
+    )
 
 
 def _cell(measurement: Measurement | None) -> str:

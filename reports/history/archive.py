@@ -11,6 +11,7 @@ from pathlib import Path
 from reports.record import Run
 from reports.storage import RECORD_NAME, RecordError, load_run
 
+PLAN_NAME = "compare.json"  # in the folder of a `hil compare`, whose runs are no part of a history
 _STARTED = re.compile(rb'"started":\s*"([^"]{10,40})"')
 _HEAD_BYTES = 1 << 16
 
@@ -43,9 +44,11 @@ class Damaged:
 
 
 def read_archive(root: Path) -> Iterator[Stored | Damaged]:
-    """Every bench run at or under `root`, in no order. Folders with no record and analysed logs are passed over."""
+    """Every bench run at or under `root`, in no order, but for the variants that `hil compare` flew further down."""
     unreadable: list[OSError] = []
     for place, folders, files in os.walk(root, onerror=unreadable.append):
+        if PLAN_NAME in files and RECORD_NAME not in files and Path(place) != root:
+            folders.clear()
         if RECORD_NAME not in files + folders:
             continue
         folder = Path(place)

@@ -24,6 +24,7 @@ class Axis:
     high: float
     log: bool = False
     whole: bool = False  # ticks at whole numbers only
+    scale_from: float = -math.inf  # of a linear axis: below this there are no ticks
 
     def share(self, values: ArrayLike) -> Array:
         low, high, at = (np.log10(v) if self.log else np.asarray(v, dtype=float) for v in (self.low, self.high, values))
@@ -40,7 +41,7 @@ class Axis:
         decimals = max(-math.floor(math.log10(step) + 1e-9), 0)
         style = f"z.{decimals}f" if 1e-4 <= max(-self.low, self.high) < 1e6 else "z.6g"
         counts = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
-        return [(count * step, f"{count * step:{style}}") for count in counts]
+        return [(count * step, f"{count * step:{style}}") for count in counts if count * step >= self.scale_from]
 
 
 def spanning(values: Array, margin: float, fixed: tuple[float | None, float | None] = (None, None)) -> Range:
@@ -72,6 +73,7 @@ class Drawing:
     def __init__(self, x: Axis, y: Axis) -> None:
         self.x, self.y = x, y
         self._shapes: list[str] = []
+        self._labels: list[tuple[float, float]] = []
 
     def band(self, start: float, end: float, colour: str) -> None:
         left, right = self._across([start, end])
@@ -91,6 +93,14 @@ class Drawing:
         paint = f'stroke="{escape(colour)}" fill="{"none" if hollow else escape(colour)}"'
         points = zip(self._across(x), self._down(y), strict=True)
         self._shapes += [f'<circle cx="{a:.1f}" cy="{b:.1f}" r="{radius_pt:g}" {paint}/>' for a, b in points]
+
+    def label(self, x: float, y: float, text: str) -> None:
+        """A few characters beside a point, in the first corner where no other label stands."""
+        across, down = float(self._across(x)), float(self._down(y))
+        corners = [(across + right, down + lower) for right in (10, -10, 24, -24) for lower in (-3, 12)]
+        free = (c for c in corners if all(abs(c[0] - a) > 13 or abs(c[1] - b) > 11 for a, b in self._labels))
+        self._labels.append(place := next(free, corners[0]))
+        self._shapes.append(f'<text x="{place[0]:.1f}" y="{place[1]:.1f}" text-anchor="middle">{escape(text)}</text>')
 
     def svg(self, description: str) -> Markup:
         grid, numbers = [], []

@@ -1,6 +1,6 @@
 """Line plots as HTML figures with inline SVG, styled by base.html.
 
-The drawing holds only lines and tick numbers. Titles, labels and legends are escaped HTML around it, so they wrap on a
+The drawing holds only lines and numbers. Titles, labels and legends are escaped HTML around it, so they wrap on a
 phone and no caller's text can be read as markup.
 """
 
@@ -115,10 +115,9 @@ def line_plot(
     levels = [level for level in levels if (0.0 if log_y else -_LARGEST) < level.value < _LARGEST]
     labels = dict.fromkeys(window.label for window in windows)
     shades = {label: _WINDOW_COLOURS[index % len(_WINDOW_COLOURS)] for index, label in enumerate(labels)}
-    caption = Markup("<figcaption><b>{}</b> <span>{}</span></figcaption>").format(title, y_label)
     drawn = [bool(np.isfinite(y).any()) for _, y in points]
     if not any(drawn):
-        return Markup('<figure class="plot">{}<p class="empty">No data</p></figure>').format(caption)
+        return figure_markup(title, y_label)
 
     all_x = np.concatenate([*(x for x, _ in points), *([w.start, w.end] for w in windows), [m.x for m in moments]])
     all_y = np.concatenate([*(y for _, y in points), [level.value for level in levels]])
@@ -145,13 +144,23 @@ def line_plot(
         canvas.line(x_span, [level.value] * 2, LEVEL_COLOUR, 1, dashed=True)
 
     keys = [
-        _key(line.label if shown else f"{line.label} (no data)", _key_kind(line), colour)
+        legend_key(line.label if shown else f"{line.label} (no data)", _key_kind(line), colour)
         for line, colour, shown in zip(series, colours, drawn, strict=True)
         if line.label
     ]
-    keys += [_key(level.label, "dashed", LEVEL_COLOUR) for level in levels if level.label]
-    keys += [_key(mark.label, "moment", _MOMENT_COLOUR) for mark in moments]
-    keys += [_key(label, "shade", shade) for label, shade in shades.items() if label]
+    keys += [legend_key(level.label, "dashed", LEVEL_COLOUR) for level in levels if level.label]
+    keys += [legend_key(mark.label, "moment", _MOMENT_COLOUR) for mark in moments]
+    keys += [legend_key(label, "shade", shade) for label, shade in shades.items() if label]
+    return figure_markup(title, y_label, canvas, x_label, keys)
+
+
+def figure_markup(
+    title: str, y_label: str, canvas: Drawing | None = None, x_label: str = "", keys: Sequence[Markup] = ()
+) -> Markup:
+    """A drawing with its caption and legend. With no drawing, it says that there is no data."""
+    caption = Markup("<figcaption><b>{}</b> <span>{}</span></figcaption>").format(title, y_label)
+    if canvas is None:
+        return Markup('<figure class="plot">{}<p class="empty">No data</p></figure>').format(caption)
     return Markup('<figure class="plot">{}{}<p class="x-label">{}</p><ul class="legend">{}</ul></figure>').format(
         caption, canvas.svg(f"{title}: {y_label} against {x_label}"), x_label, Markup().join(keys)
     )
@@ -186,5 +195,5 @@ def _key_kind(line: Series) -> str:
     return "ring" if line.hollow else "dot" if not line.line else "dashed" if line.dashed else "solid"
 
 
-def _key(label: str, kind: str, colour: str) -> Markup:
+def legend_key(label: str, kind: str, colour: str) -> Markup:
     return Markup('<li><i class="{}" style="color:{}"></i>{}</li>').format(kind, colour, label)

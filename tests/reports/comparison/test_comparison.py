@@ -1,6 +1,6 @@
 import numpy as np
 
-from reports.comparison.page import pair_flights
+from reports.comparison.pairs import pair_flights
 from reports.pages.changes import changes
 from reports.record import Target, Verdict
 
@@ -50,3 +50,21 @@ def test_a_log_goes_with_the_flights_of_its_duty_and_kind(make):
     assert partners(duty=50, baseline=True) == ["baseline-50"]
     assert partners(duty=None) == ["hover-30", "hover-50"]
     assert partners(duty=70) == []
+
+
+def test_repeats_are_paired_and_say_whether_a_change_is_more_than_their_scatter(make, hil):
+    def folder(name, *means):
+        flights = [make.flight("hover-50" + f"-r{n + 1}" * bool(n), mean) for n, mean in enumerate(means)]
+        return make.folder(make.run(*flights), name)
+
+    def line(new, old):
+        lines = hil("report", new, "--against", old).stdout.splitlines()
+        return " ".join(next(line for line in lines if "position_error_mean" in line).split())
+
+    old = folder("old", 0.020, 0.030, 0.025, 0.035)
+    assert line(steady := folder("steady", 0.0210, 0.0316, 0.0262, 0.0367), old).endswith(
+        "+5.0% +3.8% to +6.2% 1.4% worse"
+    )
+    assert "hover-50, 4 seeds" in (steady / "comparison.html").read_text()
+    assert line(folder("noisy", 0.030, 0.025, 0.035, 0.022), old).endswith("no difference found")
+    assert line(folder("once", 0.021), old).endswith("no difference found")
