@@ -11,7 +11,7 @@ from enum import StrEnum
 
 from reports.record import Measurement, Verdict
 
-MAIN = "position_error_mean"
+MAIN, TOUCHDOWN = "position_error_mean", "touchdown_speed"
 PRIOR_RUNS = 4  # what a rule's expected scatter weighs against the observed one
 SMALLEST_SHARE = 0.01  # of the limit: smaller values count as this, so that zero has a logarithm
 # A comparison's chance of any false finding: in the main measurement, and in all the others together.
@@ -29,7 +29,11 @@ class Rule:
     false_alarms: float  # a night's chance of one, shared among its measurements that have this rule
 
 
-RULES = {MAIN: Rule(0.025, 0.10, 0.02, 0.005), "force_settling_time": Rule(0.3, 0.5, 0.3, 0.001)}
+RULES = {
+    MAIN: Rule(0.025, 0.10, 0.02, 0.005),
+    "force_settling_time": Rule(0.3, 0.5, 0.3, 0.001),
+    TOUCHDOWN: Rule(0.03, 0.15, 0.15, 0.001),
+}
 # These have no limit, and hardly any scatter.
 HEALTH = {
     "stack_headroom": Rule(0.03, 0.25, 0.0, 0.001),

@@ -1,11 +1,15 @@
 """`hil history`: trends and regressions over many runs."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from hil.cli import options
 from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from reports.history.history import History
 
 PAGE_NAME = "history.html"
 
@@ -35,7 +39,6 @@ def command(folder: Path, as_json: bool, out: Path | None, accept: str | None, m
 
     from reports.history.history import read_history
     from reports.history.text import history_json, print_history
-    from reports.wording import printable
 
     if accept is not None:
         _accept(folder, accept)
@@ -45,23 +48,36 @@ def command(folder: Path, as_json: bool, out: Path | None, accept: str | None, m
     else:
         print_history(history, Console())
     if out is not None or not as_json:
-        from reports.history.page import history_page
-        from reports.pages.page import write_page
-
-        page = out or folder / PAGE_NAME
-        try:
-            write_page(page, history_page(history, page.parent))
-        except OSError as error:  # The exit code is for the runs, even where the archive is read-only.
-            click.echo(printable(f"Cannot write {page}: {error.strerror}. Choose another file with --out."), err=True)
-        else:
-            click.echo(printable(f"Page: {page}"), err=as_json)
+        _write(history, out or folder / PAGE_NAME, as_json)
     raise SystemExit(history.exit_code)
+
+
+def _write(history: "History", page: Path, as_json: bool) -> None:
+    """The exit code is for the runs, even where nothing can be written."""
+    from reports.history.page import history_page, may_replace
+    from reports.history.summary import add_to_summary
+    from reports.pages.page import write_page
+    from reports.wording import printable
+
+    try:
+        add_to_summary(history)
+    except OSError as error:
+        click.echo(f"Cannot add this to the latest run's summary: {error.strerror}.", err=True)
+    try:
+        if not may_replace(page):
+            raise FileExistsError(0, "it is there already, and is no page of `hil history`")
+        write_page(page, history_page(history, page.parent))
+    except OSError as error:
+        click.echo(printable(f"Cannot write {page}: {error.strerror}. Choose another file with --out."), err=True)
+    else:
+        click.echo(printable(f"Page: {page}"), err=as_json)
 
 
 def _accept(folder: Path, name: str) -> None:
     from datetime import datetime
 
-    from reports.history.history import ACCEPTED_NAME, read_history
+    from reports.history.entry import ACCEPTED_NAME
+    from reports.history.history import read_history
     from reports.record import Verdict
 
     places = {(folder / name).resolve(), Path(name).resolve()}
@@ -72,6 +88,9 @@ def _accept(folder: Path, name: str) -> None:
         raise InputError(f"{name!r} is {entry.run.verdict}. Only the level of a run that passed can be accepted.")
     if not entry.flagged:
         raise InputError(f"Nothing is flagged in {name!r}, so there is nothing to accept.")
+    if entry.accepted:
+        return
     lines = [f"Accepted on {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}. Delete this file to undo it."]
     lines += [" ".join(key) for key in entry.flagged]
-    (entry.stored.folder / ACCEPTED_NAME).write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace")
+    with (entry.stored.folder / ACCEPTED_NAME).open("x", encoding="utf-8", errors="replace") as file:
+        file.write("\n".join(lines) + "\n")

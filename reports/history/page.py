@@ -7,22 +7,37 @@ from urllib.parse import quote
 from markupsafe import Markup
 
 from reports.history import text as history_text
-from reports.history.history import Entry, History, Key, Regression
-from reports.history.trend import HEALTH, MAIN
+from reports.history.entry import CRASHED, Entry, Key
+from reports.history.history import History
+from reports.history.troubles import Trouble
 from reports.pages import facts
 from reports.pages.page import render_page
-from reports.pages.plots import BLACK, BLUE, COLOURS, ORANGE, VERMILION, Level, Series, line_plot
+from reports.pages.plots import BLACK, BLUE, COLOURS, ORANGE, VERMILION, Level, Series, Window, line_plot
 from reports.run.outputs import REPORT_NAME
+from reports.statistics import MAIN
 from reports.wording import meaning
 
 SHOWN_RUNS, MAX_PLOTS, MAX_REGRESSION_PLOTS = 120, 30, 6
+TITLE = "flight test history"
 X_LABEL = "Comparable run, by its number below"
+
+
+def may_replace(path: Path) -> bool:
+    """Whether nothing would be lost there but a page that some release of this module wrote."""
+    if not os.path.lexists(path):
+        return True
+    if path.is_symlink() or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(1024)
+    return not head or (head.startswith(b"<!DOCTYPE html>") and f": {TITLE}</title>".encode() in head)
 
 
 def history_page(history: History, folder: Path) -> str:
     """`folder` is where the page will lie, for its links to the runs' reports."""
     numbered = list(enumerate(history.comparable, 1))[-SHOWN_RUNS:]
     latest = history.entries[-1].run if history.entries else None
+    regressions = {one.key: one for one in history_text.told(history.current) if not one.is_event}
 
     def link(entry: Entry) -> str | None:
         report = entry.stored.folder / REPORT_NAME
@@ -30,7 +45,7 @@ def history_page(history: History, folder: Path) -> str:
 
     return render_page(
         "history/history.html",
-        title=f"{history.status}: flight test history",
+        title=f"{history.status}: {TITLE}",
         history=history,
         tone={0: "pass", 1: "fail", 3: "invalid"}[history.exit_code],
         latest=latest,
@@ -40,12 +55,12 @@ def history_page(history: History, folder: Path) -> str:
         link=link,
         numbers={entry.name: number for number, entry in enumerate(history.comparable, 1)},
         shown=history.entries[-SHOWN_RUNS:],
-        regression_plots=[_regression_plot(one, numbered) for one in history.regressions[:MAX_REGRESSION_PLOTS]],
+        regression_plots=[_regression_plot(one, numbered) for one in [*regressions.values()][:MAX_REGRESSION_PLOTS]],
         trend_plots=_trend_plots(numbered),
     )
 
 
-def _regression_plot(regression: Regression, numbered: list[tuple[int, Entry]]) -> Markup:
+def _regression_plot(regression: Trouble, numbered: list[tuple[int, Entry]]) -> Markup:
     key, numbers = regression.key, [number for number, _ in numbered]
     values = [entry.readings[key].value if key in entry.readings else None for _, entry in numbered]
     findings = [entry.findings.get(key) for _, entry in numbered]
@@ -55,7 +70,14 @@ def _regression_plot(regression: Regression, numbered: list[tuple[int, Entry]]) 
         Series("Value", numbers, values, BLUE),
         Series("Alarm level", numbers, [f.alarm if f else None for f in findings], ORANGE, dashed=True),
     ]
-    return line_plot(" ".join(key), lines, x_label=X_LABEL, y_label=regression.entries[-1].readings[key].unit)
+    unit = regression.entries[-1].readings[key].unit
+    return line_plot(" ".join(key), lines, x_label=X_LABEL, y_label=unit, windows=_crashes([key], numbered))
+
+
+def _crashes(keys: list[Key], numbered: list[tuple[int, Entry]]) -> list[Window]:
+    """A crash has no value, so it is a band in its flight's plots."""
+    crashed = [number for number, entry in numbered if any((key[0], CRASHED) in entry.events for key in keys)]
+    return [Window("A crash", number - 0.5, number + 0.5) for number in crashed]
 
 
 def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
@@ -82,8 +104,9 @@ def _trend_plots(numbered: list[tuple[int, Entry]]) -> list[Markup]:
             latest[name].heading,
             [line(key, colour) for key, colour in zip(keys, colours, strict=False)],
             x_label=X_LABEL,
-            y_label=latest[name].unit if name in HEALTH else "% of its limit",
-            levels=[] if name in HEALTH else [Level("Limit", 100.0)],
+            y_label=latest[name].unit if not latest[name].limit else "% of its limit",
+            levels=[] if not latest[name].limit else [Level("Limit", 100.0)],
+            windows=_crashes(keys, numbered),
             y_range=(0.0, None),
         )
         for _, name, keys in sorted(batches, key=lambda batch: batch[0])[:MAX_PLOTS]

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from reports.statistics import HEALTH, MAIN, Rule, Scale, alarm_level, rule_for
-
-__all__ = ["HEALTH", "MAIN", "MIN_RUNS", "Finding", "Rule", "Trend", "rule_for"]
+from reports.statistics import Rule, Scale, alarm_level
 
 MIN_RUNS = 5
 WINDOW = 20
@@ -36,16 +34,16 @@ class Trend:
 
     def observe(self, value: float, *, comparisons: int, passed: bool) -> Finding | None:
         """None while there are too few runs. Only an unflagged value from a run that `passed` joins the baseline."""
-        level, was_flagged, finding = self._scale.level(value), self.flagged, None
+        level, was_flagged, finding = self.scale.level(value), self.flagged, None
         if self.runs >= MIN_RUNS:
             # The latest runs follow an improvement, and the first ones hold still against a slow creep.
             risk = self.rule.false_alarms / comparisons
-            bounds = [alarm_level(self._scale, part, risk) for part in (self._levels[-WINDOW:], self._levels[:WINDOW])]
+            bounds = [alarm_level(self.scale, part, risk) for part in (self._levels[-WINDOW:], self._levels[:WINDOW])]
             centre, bound = min(bounds, key=lambda pair: pair[1])
             if was_flagged:  # it must come halfway back, or a marginal regression would flicker and leak in
                 bound = (centre + bound) / 2
             self.flagged = level > bound
-            finding = Finding(value, self._scale.value(centre), self._scale.value(bound), self.flagged)
+            finding = Finding(value, self.scale.value(centre), self.scale.value(bound), self.flagged)
         if passed and not self.flagged and not was_flagged:
             self._levels.append(level)
             del self._levels[WINDOW:-WINDOW]
@@ -54,9 +52,9 @@ class Trend:
     def accept(self, value: float) -> None:
         """Take `value` as the usual one from now on. The scatter is kept, so the watch never lapses."""
         recent = self._levels[-MIN_RUNS:]
-        shift = self._scale.level(value) - sum(recent) / len(recent)
+        shift = self.scale.level(value) - sum(recent) / len(recent)
         self._levels, self.flagged = [level + shift for level in recent], False
 
     @property
-    def _scale(self) -> Scale:
+    def scale(self) -> Scale:
         return Scale(self.rule, self.limit, self.sign)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -150,3 +151,155 @@ def test_an_images_health_is_followed_although_it_has_no_limit(make, judge, hil,
     assert f"{name} is {worse} B" in " ".join(hil("history", make.root).stdout.split())
     night(9, better)
     assert judge()[0] == 0
+
+
+def parameters(**values):
+    return {"MPC_XY_P": 0.95, "MPC_Z_P": 1.0, "MC_ROLL_P": 6.5} | values
+
+
+@pytest.fixture
+def story(make):
+    """Healthy nights of two hovers, and then one for each call."""
+    count = 0
+
+    def night(mean=0.02, *, crash=False, saturation=0.0, fields=(), **values):
+        nonlocal count
+        flight, other = make.flight(mean=mean), make.flight("hover-70", duty=70)
+        verdict = Verdict.PASS if saturation <= 0.01 else Verdict.FAIL
+        flight.measurements["motor_saturation"] = Measurement(value=saturation, unit="", limit=0.01, verdict=verdict)
+        flight.verdict = Verdict.FAIL if verdict is Verdict.FAIL else flight.verdict
+        if crash:
+            other = make.flight("hover-70", 30.0, duty=70, ending="crashed", incidents=["It hit the fans."])
+        run = make.run(
+            flight, other, night=count, parameters=parameters(**values), options={"seed": count}, **dict(fields)
+        )
+        count += 1
+        return make.folder(run, f"night-{count - 1}")
+
+    for mean in HEALTHY:
+        night(mean)
+    return night
+
+
+def blamed(found):
+    return [(one["first_run"], [change["name"] for change in one["changes"]]) for one in found if "changes" in one]
+
+
+def test_a_crash_is_an_event_with_its_own_cause_and_no_number(make, story, judge, hil):
+    story(0.023, MPC_XY_P=0.5)
+    for _ in range(2):
+        story(0.023, crash=True, saturation=0.15, MPC_XY_P=0.5, MC_ROLL_P=60.0)
+    code, result = judge()
+    assert [(e["event"], e["flight"]) for e in result["events"]] == [("failed", "hover-50"), ("crashed", "hover-70")]
+    assert (code, blamed(result["events"])) == (1, [("night-9", ["MC_ROLL_P"])] * 2)
+    assert blamed(result["regressions"])[0] == ("night-8", ["MPC_XY_P"])
+    for text in (hil("history", make.root).stdout, (make.root / "history.html").read_text()):
+        assert "hover-70 crashed in 2 runs, up to night-10. It hit the fans." in text
+        assert not re.search(r"\d{4}%", text)
+
+
+def test_a_cause_that_was_undone_is_not_blamed_for_what_came_next(story, judge):
+    story(0.024, crash=True, MC_ROLL_P=60.0)
+    story(0.023, MPC_XY_P=0.5)
+    result = judge()[1]
+    assert (blamed(result["regressions"]), result["events"]) == ([("night-9", ["MPC_XY_P"])], [])
+    assert blamed(result["earlier_events"]) == [("night-8", ["MC_ROLL_P"])]
+
+
+def test_each_step_for_the_worse_has_its_own_first_run(story, judge):
+    story(0.023, MPC_XY_P=0.5)
+    story(0.035, MPC_XY_P=0.5, MPC_Z_P=0.1)
+    assert blamed(judge()[1]["regressions"]) == [("night-8", ["MPC_XY_P"]), ("night-9", ["MPC_Z_P"])]
+    story(0.0232, MPC_XY_P=0.5)
+    assert blamed(judge()[1]["regressions"]) == [("night-8", ["MPC_XY_P"])]
+
+
+def test_an_invalid_night_is_an_event_and_what_changed_in_it_stays_a_suspect(make, story, judge, hil):
+    story(0.9, fields={"verdict": Verdict.INVALID, "reasons": ["No board."]}, MPC_Z_P=0.1)
+    code, result = judge()
+    assert (code, result["regressions"]) == (3, [])
+    assert [(e["event"], e["first_run"], e["reason"]) for e in result["events"]] == [
+        ("invalid", "night-8", "No board.")
+    ]
+    story(0.023, MPC_Z_P=0.1, MPC_XY_P=0.5)
+    assert (
+        "First bad run: night-9. Changed since night-8: MPC_XY_P 0.95 → 0.5. "
+        "The last good run is night-7, so these are untested too: MPC_Z_P 1 → 0.1."
+    ) in hil("history", make.root).stdout
+
+
+@pytest.fixture
+def risky(make):
+    """A night that passes, although its accepted flight may fail."""
+    count = 0
+
+    def night(speed, ending="crashed", delay=Verdict.PASS):
+        nonlocal count
+        verdict = Verdict.FAIL if speed > 1.5 else Verdict.PASS
+        taken = {
+            "touchdown_speed": Measurement(value=speed, unit="m/s", limit=1.5, verdict=verdict),
+            "delay": Measurement(value=1.0 if delay == "PASS" else None, unit="s", limit=2, verdict=delay),
+        }
+        verdict = delay if verdict == "PASS" else verdict
+        flight = make.flight("pose-loss", duty=None, ending=ending, verdict=verdict, measurements=taken)
+        bench = {"accept": {"pose-loss": f"tethered, as of night {count}"}}
+        make.folder(make.run(make.flight(), flight, night=count, verdict=Verdict.PASS, bench=bench), f"night-{count}")
+        count += 1
+
+    return night
+
+
+def test_an_accepted_fall_is_flagged_only_when_it_gets_harder(risky, judge):
+    for speed in (4.2, 4.3, 4.1, 4.25, 4.15, 4.2, 4.3):
+        risky(speed)
+    code, result = judge()
+    assert (code, result["events"]) == (0, [])
+    risky(5.2)
+    code, result = judge()
+    assert (code, [(r["flight"], r["measurement"]) for r in result["regressions"]]) == (
+        1,
+        [("pose-loss", "touchdown_speed")],
+    )
+    risky(0.7, "landed")
+    assert judge()[0] == 0
+
+
+@pytest.mark.parametrize(("worse", "event"), [((1.7,), "crashed"), ((1.6, "landed", Verdict.FAIL), "failed")])
+def test_an_accepted_flight_that_fails_in_a_new_way_is_flagged_until_that_is_accepted(risky, judge, worse, event):
+    for _ in range(6):
+        risky(1.6, "landed")
+    for _ in range(2):
+        risky(*worse)
+        code, result = judge()
+        assert (code, result["status"], [e["event"] for e in result["events"]]) == (1, "REGRESSION", [event])
+    assert judge("--accept", "night-7")[0] == 0
+    risky(*worse)
+    assert judge()[0] == 0
+
+
+def test_the_latest_summary_says_what_regressed_and_keeps_the_runs_own_words(make, story, hil):
+    summary = story(0.023, MPC_XY_P=0.5) / "summary.md"
+    hil("report", summary.parent)
+    own = summary.read_text()
+    for _ in range(2):
+        hil("history", make.root)
+    text = summary.read_text()
+    assert (text.count("## REGRESSION"), text.endswith(own)) == (1, True)
+    assert "MPC_XY_P 0.95 → 0.5.\n\n- hover-50: position_error_mean is 0.023 m in night-8, +15% from" in text
+    hil("history", make.root, "--accept", "night-8")
+    assert summary.read_text() == own
+
+
+def test_no_file_of_the_users_is_overwritten(make, story, hil):
+    latest = story(0.023)
+    hil("report", latest)
+    mine = [make.root / "history.html", latest / "summary.md"]
+    for path in mine:
+        path.write_text("mine")
+    kept = {path: path.read_bytes() for path in (*mine, latest / "run.json", latest / "report.html")}
+    for words in ((), *(("--out", path) for path in kept)):
+        result = hil("history", make.root, *words)
+        assert (result.exit_code, "no page of `hil history`" in result.stderr) == (1, True)
+    assert {path: path.read_bytes() for path in kept} == kept
+    mine[0].unlink()
+    assert [hil("history", make.root).stderr for _ in range(2)] == ["", ""]

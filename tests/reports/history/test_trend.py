@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reports.history.trend import MAIN, MIN_RUNS, Rule, Trend, rule_for
+from reports.history.trend import MIN_RUNS, Trend
+from reports.statistics import MAIN, Rule, rule_for
 
 
 def flags(values, measurement=MAIN, limit=0.04, sign=1):

@@ -15,7 +15,7 @@ from hil.px4.parameter_file import parse_assignment, read_parameter_file
 from hil.tools.compare import child, rounds
 from hil.tools.compare.folder import open_folder
 from hil.tools.compare.plan import make_plan
-from reports.record import FlightRecord, Measurement, Override, Run, Target, Verdict
+from reports.record import Ending, FlightRecord, Measurement, Override, Run, Target, Verdict
 from reports.storage import save_run
 
 REFUSAL = (
@@ -118,7 +118,7 @@ def test_resuming_flies_a_spoiled_run_again_but_never_a_failed_one(runs):
     def spoil(options, run):
         if (options["suite"], options["seed"]) == ("hover", "2") and options["set"] != "MPC_XY_P=1":
             run.verdict = Verdict.FAIL if options["set"] == "MPC_XY_P=3" else Verdict.INVALID
-            run.flights[0].ending = "bench"
+            run.flights[0].ending = Ending.BENCH
 
     runs.spoil, healthy = spoil, runs.spoil
     assert compare("--vary=MPC_XY_P=1,2,3", "--out=out").exit_code == 3
