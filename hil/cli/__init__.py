@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from hil.cli.options import refuse_repeats
 from hil.errors import BenchError, FirmwareError, InputError
 from hil.host.stops import stops_as_ctrl_c
 
@@ -38,6 +39,14 @@ class _Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f"hil.cli.{cmd_name}").command
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, words = super().resolve_command(ctx, args)
+        if command:
+            refuse_repeats(command, ctx, words)
+        return name, command, words
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -10,6 +10,7 @@ from reports.record import Ending, FlightRecord, Measurement, Run, Verdict, wors
 from reports.statistics import MAIN, Estimate, Finding, Scale
 
 LOST = (Ending.CRASHED, Ending.FIRMWARE)
+AMONG_THE_REST = 0.2  # of the main measurement's risk, for the pairs that the first variant is not in
 NEGLIGIBLE = 0.05  # an interval within this share of "no change" needs no more seeds
 
 
@@ -25,7 +26,9 @@ class Variant:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return worst(run.verdict for run in self.runs.values())
+        """A failure that the bench file accepts lets a run pass, but not a variant."""
+        failed = any(flight.verdict is Verdict.FAIL for flight in self.flights)
+        return Verdict.FAIL if failed else worst(run.verdict for run in self.runs.values())
 
     @cached_property
     def crashed(self) -> bool:
@@ -44,6 +47,7 @@ class Variant:
         """The first reason for its verdict, and a crash before all else."""
         ended = [f"{f.name}: {r}" for f in self.flights if f.ending in LOST for r in f.incidents]
         reasons = [reason for run in self.runs.values() if run.verdict is self.verdict for reason in run.reasons]
+        reasons += [f"{flight.name}: {reason}" for flight in self.flights for reason in flight.reasons]
         return next(iter(ended + reasons), "" if self.runs else "It was not flown.")
 
     @cached_property
@@ -105,9 +109,14 @@ class Comparison:
         seeds = [seed for seed in before.hovers if seed in after.hovers]
         if not (seeds and name in before.measurements and name in after.measurements):
             return None
-        count, others = len(self.variants), len(before.measurements.keys() - {MAIN})
-        comparisons = count * (count - 1) // 2 if name == MAIN else (count - 1) * others
-        risk = statistics.shared_risk(name, comparisons) * statistics.share_of_look(len(seeds), self.most_seeds)
+        later = len(self.variants) - 1
+        if name != MAIN:
+            risk = statistics.shared_risk(name, later * len(before.measurements.keys() - {MAIN}))
+        elif before is self.first or after is self.first:
+            risk = statistics.shared_risk(name, later) * (1 - AMONG_THE_REST * (later > 1))
+        else:
+            risk = statistics.shared_risk(name, later * (later - 1) // 2) * AMONG_THE_REST
+        risk *= statistics.share_of_look(len(seeds), self.most_seeds)
         scale = Scale.of(name, before.measurements[name])
         return statistics.paired(scale, before.levels(name, seeds), after.levels(name, seeds), risk)
 
