@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hil import faults, patterns
     from hil.flight.handle import Flight
+    from hil.px4.offboard import Setpoint, State
     from hil.run.result import FlightResult, Fly
 
-__all__ = ["Flight", "FlightResult", "Fly", "faults", "patterns"]
+__all__ = ["Flight", "FlightResult", "Fly", "Setpoint", "State", "faults", "patterns"]
 
 _CLASSES = {"Flight": "hil.flight.handle", "FlightResult": "hil.run.result", "Fly": "hil.run.result"}
+_CLASSES |= dict.fromkeys(("Setpoint", "State"), "hil.px4.offboard")
 
 
 def __getattr__(name: str) -> Any:

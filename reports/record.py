@@ -16,6 +16,7 @@ AXES = ("north", "east", "down", "roll", "pitch", "yaw")  # forces in world axes
 
 class Ending(StrEnum):
     LANDED = "landed"
+    DROPPED = "dropped"  # its motors were stopped in the air, as the card expected
     CRASHED = "crashed"
     FIRMWARE = "firmware"  # it ended the flight in some other way
     BENCH = "bench"  # the flight does not count
@@ -32,6 +33,8 @@ class Cause(StrEnum):
     LIMIT = "limit"  # a measurement's verdict; all others are incidents
     LAST_MOMENTS = "last_moments"
     CRASH = "crash"
+    FALL = "fall"
+    UNMET = "unmet"  # an expectation of the card's
     NO_TAKE_OFF = "no_take_off"
     NO_LANDING = "no_landing"
     NO_TURN = "no_turn"
@@ -77,6 +80,7 @@ class Measurement(Model):
     title: str = ""  # it fits after "the" in a sentence
     about: str = ""
     guards: Guard | None = None
+    spans: dict[str, float] = {}  # by `measuring` block, where there are several; the value is the worst
 
     @property
     def heading(self) -> str:
@@ -93,7 +97,7 @@ class Event(Message):
     """A step of the flight card."""
 
     severity: int = 6
-    kind: str = "phase"  # or "fans", or the class of a fault
+    kind: str = "phase"  # or fans, command, parameter, mode, met (an expectation), fault, or a fault's class
     facts: dict[str, JsonValue] = {}
 
 
@@ -126,6 +130,8 @@ class FlightRecord(Model):
     ending: Ending = Ending.LANDED
     incidents: list[str] = []  # what ended it early or made the bench unsound, as opposed to missed limits
     causes: list[Reason] = []  # the incidents and the missed limits as data; the sentences above follow from these
+    not_covered: list[str] = []  # what it could not test, such as a failsafe that is switched off
+    acceptance: str | None = None  # why the bench file accepts its failure
     windows_s: dict[str, tuple[float, float]] = {}  # hover, wind and steady, on the series' clock
     timing: dict[str, float | None] = {}
     events: list[Event] = []  # what the flight card did
@@ -144,7 +150,19 @@ class FlightRecord(Model):
     @property
     def whole(self) -> bool:
         """Whether it was flown to its end."""
-        return self.ending == Ending.LANDED
+        return self.ending in (Ending.LANDED, Ending.DROPPED)
+
+    @property
+    def accepted(self) -> bool:
+        """Whether it failed, and that is a known risk. A controller that died is never one."""
+        died = {Cause.REBOOTED, Cause.SILENT, Cause.STACK, Cause.FIRMWARE} & {reason.cause for reason in self.causes}
+        return self.verdict is Verdict.FAIL and self.acceptance is not None and not died
+
+    @property
+    def harm(self) -> tuple[bool, ...]:
+        """A sort key that puts the worst first: a crash, any other early end, a missed safety limit, and so on."""
+        unsafe = any(m.guards is Guard.SAFETY and m.verdict is Verdict.FAIL for m in self.measurements.values())
+        return self.accepted or self.verdict is not Verdict.FAIL, not self.crashed, self.whole, not unsafe
 
     @property
     def spoiled(self) -> bool:
@@ -186,12 +204,18 @@ class Check(Model):
     message: str = ""
 
 
+class Risk(Model):
+    reason: str  # the bench file's
+    failed: list[str]
+
+
 class Run(Model):
     format: int = FORMAT
     verdict: Verdict
     reasons: list[str] = []
     warnings: list[str] = []
     not_covered: list[str] = []
+    accepted: dict[str, Risk] = {}  # by flight: failures that the bench file accepts
     left_out: list[str] = []  # tests that were collected and not run
     easier: list[str] = []  # how the bench makes the trial easier than the standard one
     complete: bool = False  # the whole standard sweep was flown and judged, at limits no looser than the default

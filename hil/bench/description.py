@@ -14,6 +14,7 @@ from plant_server.config import Duty, PlantConfig, Section
 from plant_server.rotation import Vector
 
 STANDARD_HOVER_S = 210.0
+MAX_REASON = 500
 
 Positive = Annotated[float, Field(gt=0)]
 ByDuty = Annotated[dict[Duty, Positive], Field(min_length=1)]
@@ -85,6 +86,27 @@ class Bench(PlantConfig):
     observer: Observer = Observer()
     board: Board = Board()
     fit: Fit = Fit()
+    accept: dict[str, str] = {}  # by flight, why its failure is accepted
+
+    @field_validator("accept")
+    @classmethod
+    def _acceptable(cls, reasons: dict[str, str]) -> dict[str, str]:
+        from hil.standard import FLIGHTS
+
+        acceptable = [name for name, flight in FLIGHTS.items() if not flight.by_duty]
+        for name, reason in reasons.items():
+            if name not in acceptable:
+                why = (
+                    "a hover cannot be accepted"
+                    if name.startswith(("hover", "baseline"))
+                    else f"{name[:80]} is no flight"
+                )
+                raise ValueError(f"{why}; these can be: {', '.join(acceptable)}")
+            if not 0 < len(reason.strip()) <= MAX_REASON:
+                raise ValueError(
+                    f'{name} needs a reason of up to {MAX_REASON} characters, such as "the vehicle is tethered"'
+                )
+        return reasons
 
     @model_validator(mode="after")
     def _hover_point_is_free(self) -> Self:

@@ -37,8 +37,8 @@ def load_bench(*paths: Path | None) -> Bench:
         raise InputError(
             f"{' with '.join(map(str, paths))}: " + " ".join(reversed(list(problems.values())[-5:]))
         ) from error
-    if not stored and (problems := impossibilities(bench)):  # what an earlier release flew, this one flies too
-        raise InputError(f"{' with '.join(map(str, paths))}: {' '.join(problems)}")
+    if not stored and (broken_rules := impossibilities(bench)):  # what an earlier release flew, this one flies too
+        raise InputError(f"{' with '.join(map(str, paths))}: {' '.join(broken_rules)}")
     return bench.model_copy(update={"fit": bench.fit.still_true_of(bench)})
 
 

@@ -18,13 +18,13 @@ from hil.cli import options
     help="Fly only the hovers, at these fan duties (%). [default: 30,40,50,60,70]",
 )
 @click.option("--no-baseline", is_flag=True, help="Leave out the flights with the observers off.")
-@click.option("--quick", is_flag=True, help="Hover 65 s at duties 30, 50 and 70, fly axes, and no baseline.")
+@click.option("--quick", is_flag=True, help="Hover 65 s at duties 30, 50 and 70, and fly no baseline and no margins.")
 @click.option(
     "--suite",
     metavar="NAME",
     multiple=True,
-    help="sweep (the default) is the standard suites, hover and axes. stress is gusts, shear and faults, and "
-    "all is both.",
+    help="sweep (the default) is the standard suites: hover, axes, flight, failsafes and margins. "
+    "stress is gusts, shear and faults, and all is both.",
 )
 @click.option(
     "--params", type=options.PATH, multiple=True, metavar="FILE", help="A vehicle's tuning; several are merged."

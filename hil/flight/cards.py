@@ -27,9 +27,10 @@ class Card:
     identity: str | None = None  # as in the record's `card`
     group: str = ""
     informs: tuple[Quantity, ...] = ()
+    acceptance: str | None = None  # why its failure would be accepted
 
     def __post_init__(self) -> None:
-        usable = [name for name, quantity in QUANTITIES.items() if quantity.measure]
+        usable = [name for name, quantity in QUANTITIES.items() if quantity.of_one_flight]
         for name, limit in self.limits.items():
             if name not in usable:
                 raise ValueError(
@@ -51,6 +52,7 @@ class Card:
             suite=standard and SUITE_OF[standard.name],
             group=self.group or self.name,
             title=standard.title if standard else self.group or self.name,
+            acceptance=self.acceptance,
             baseline=self.baseline,
             seed=self.seed,
             verdict=Verdict.INVALID,
@@ -63,11 +65,11 @@ def standard_card(bench: Bench, which: FlightId, seed: int) -> Card:
     limits = {
         check.quantity.name: round(stated[check.quantity.name] * check.scale(bench), 6)
         for check in (flight.baseline_checks or () if which.baseline else flight.checks)
-        if check.quantity.measure and (bench.observer.expected or check.quantity.role is not Role.ESTIMATE)
+        if check.quantity.of_one_flight and (bench.observer.expected or check.quantity.role is not Role.ESTIMATE)
     }
     fly = partial(flight.procedure, duty=duty) if flight.by_duty else flight.procedure
     expected_s = bench.flight.settle_s + flight.duration_s(bench) + OVERHEAD_S
-    known = (which.baseline, duty, expected_s, which.card, which.group, flight.informs)
+    known = (which.baseline, duty, expected_s, which.card, which.group, flight.informs, bench.accept.get(which.card))
     return Card(which.name, fly, limits, seed + which.repeat, *known)
 
 

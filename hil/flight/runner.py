@@ -11,13 +11,13 @@ from hil.flight.cards import Card
 from hil.flight.handle import Flight
 from hil.flight.watchdog import Mishap, Watchdog
 from hil.judging.flight import as_asked, concluded, ended, examined, may_crash, measured, spoiled, timed
-from hil.judging.reasons import reason
+from hil.judging.reasons import circumstances, reason
 from hil.mavlink import streams
 from hil.mavlink.client import Client
 from hil.measuring.evidence import Evidence
 from hil.measuring.measure import Measurer
 from hil.px4.arming import Refusal, force_disarm
-from hil.px4.rates import flown_rate_hz
+from hil.px4.rates import held_rate_hz
 from hil.signals.signals import Signal
 from hil.signals.telemetry import from_telemetry
 from hil.targets.prepared import PreparedTarget
@@ -69,26 +69,18 @@ class CardRunner:
             client.plant.order(OpenRelay(prepared.watch_port, commands=False))
         prepared.target.mark_logs(client)
         watchdog = Watchdog(client)
-        flight, start_s = (
-            Flight(client, prepared.bench, prepared.release, watchdog, lambda: prepared.target.mark_logs(client)),
-            client.time_s,
-        )
+        flight, start_s = Flight(client, prepared, watchdog, baseline=card.baseline), client.time_s
         client.on_poll = lambda: self._progress(flight.phase, min((client.time_s - start_s) / card.expected_s, 0.99))
+        failed_s = None
         with ExitStack() as stack:
             packets = {message_id: stack.enter_context(client.listen(message_id)) for message_id in streams.RECORDED}
             try:
                 card.fly(flight)
                 flight.finish()
+                self.record.ending = record.Ending.DROPPED if flight.dropped else self.record.ending
             except FirmwareError as error:
-                incident = (
-                    error.reason if isinstance(error, Mishap) else reason(Cause.FIRMWARE, client.time_s, text=error)
-                )
-                incident.text += flight.schedule.last_push(client.time_s)
-                self.record = ended(self.record, incident)
-                self._controller_died = isinstance(error, ControllerDied) or incident.cause in (
-                    Cause.REBOOTED,
-                    Cause.SILENT,
-                )
+                failed_s = client.time_s
+                self._see_it_end(error, flight, packets)
             except LinkLost as error:
                 if watchdog.sound_until_s and self._came_back_rebooted(watchdog):
                     self.record = ended(self.record, reason(Cause.REBOOTED, watchdog.sound_until_s))
@@ -97,13 +89,26 @@ class CardRunner:
                     self._break(error)
             except BenchError as error:
                 self._break(error)
-        self._end_s = watchdog.sound_until_s if self._controller_died else client.time_s
+        self._end_s = watchdog.sound_until_s if self._controller_died else failed_s or client.time_s
         client.on_poll = lambda: None
         self.record.events, self.record.messages = flight.events, list(client.messages)
+        self.record.not_covered = list(dict.fromkeys(flight.schedule.caveats))
         if "armed" in flight.windows_s(self._end_s):
             self._judge(client, flight, packets, self._fetch_log(client))
         if not self.record.spoiled and (health := prepared.target.health()):
             self.record = examined(self.record, health)
+
+    def _see_it_end(self, error: FirmwareError, flight: Flight, packets: dict[int, list[wire.Packet]]) -> None:
+        """A firmware that is still alive is not disarmed in the air: whatever failsafe it has begun plays out."""
+        first = error.reason if isinstance(error, Mishap) else reason(Cause.FIRMWARE, flight.time_s, text=error)
+        first.text += flight.schedule.last_push(flight.time_s)
+        self._controller_died = isinstance(error, ControllerDied) or first.cause in (Cause.REBOOTED, Cause.SILENT)
+        crashes = (Cause.CRASH, Cause.FALL)
+        later = None if self._controller_died or first.cause in crashes else flight.play_out()
+        for incident in (first, later.reason) if later else (first,):
+            if incident.cause in crashes:
+                incident.text += circumstances(flight.events, incident.time_s or 0, from_telemetry(packets)[0])
+            self.record = ended(self.record, incident)
 
     def _came_back_rebooted(self, watchdog: Watchdog) -> bool:
         try:
@@ -144,9 +149,7 @@ class CardRunner:
         result = timed(self.record, truth, windows_s["armed"], client.plant.lateness_s, prepared.bench.timing)
         if result.ending != ending and self._controller_died:  # that may be its own fault, so it is never retried
             self.stop_reason = result.incidents[0]
-        result.timing["imu_rate_hz"] = flown_rate_hz(
-            prepared.bench.sensors, prepared.target.address.kind, prepared.parameters
-        )
+        result.timing["imu_rate_hz"] = held_rate_hz(prepared.target.imu_rate_hz, truth, windows_s["armed"])
         tumble_s = TUMBLE_S if may_crash(result) else 0.0
         if tumble_s:
             windows_s.pop("steady", None)
@@ -160,7 +163,7 @@ class CardRunner:
         evidence = Evidence(
             prepared.bench,
             prepared.release,
-            prepared.parameters,
+            prepared.parameters | flight.schedule.changed,
             card.baseline,
             truth,
             setpoint,
@@ -168,6 +171,8 @@ class CardRunner:
             *from_telemetry(packets),
             log,
             flight.schedule.pushes((0, min(windows_s.get("hover", (0, 0))[1], end_s - tumble_s))),
+            client.plant.status.touchdowns,
+            flight.schedule,
         )
         with np.errstate(all="ignore"):  # a diverging controller sends inf and NaN, which `covering` deals with
             measurer = Measurer(evidence)

@@ -1,16 +1,20 @@
 """Notices that a flight has gone wrong, and works out whose fault that is."""
 
+import math
+
 from hil.errors import BenchError, FirmwareError
 from hil.judging.reasons import reason
 from hil.mavlink.client import Client
-from hil.px4 import arming
+from hil.px4.modes import mode_name
 from plant_server.faults import Fault, LinkLoss
 from plant_server.link.plant import LinkLost
+from plant_server.world.world import HARD_LANDING_M_S
 from reports.record import Cause
 
 SUSPICIOUS_S = 0.2
 PATIENCE_S = 1.0
 CLOCK_MARGIN_S = 1.0
+JUST_NOW_S = 0.5
 
 
 class Mishap(FirmwareError):
@@ -35,7 +39,8 @@ class Watchdog:
             start_s = self._client.time_s + fault.after_s
             self._asked_losses_s.append((start_s, start_s + fault.duration_s + SUSPICIOUS_S))
 
-    def check(self, *, hovering: bool) -> None:
+    def check(self, mode: str | None, *, may_fall: bool = False) -> None:
+        """With no `mode`, the firmware may change its mode and disarm."""
         client = self._client
         status = client.plant.status
         asked = any(start_s <= status.time_s <= end_s for start_s, end_s in self._asked_losses_s)
@@ -44,14 +49,27 @@ class Watchdog:
         if status.actuator_age_s > SUSPICIOUS_S and not asked:
             self._diagnose_silence()
             status = client.plant.status
-        if hovering and not status.armed and self.has_rebooted(client):
-            raise self._mishap(Cause.REBOOTED)
-        if hovering and not status.armed:
-            raise self._mishap(Cause.DISARMED)
-        if status.crash:
-            raise Mishap(Cause.CRASH, status.time_s, contact=status.crash)
-        if hovering and arming.main_mode(client) != arming.OFFBOARD:
-            raise self._mishap(Cause.LEFT_MODE)
+        if mode and not status.armed:
+            self.check_reboot()
+            raise self.mishap(Cause.DISARMED)
+        if (crash := self.crash()) and not may_fall:
+            raise crash
+        if mode and (now := mode_name(client.heartbeat.custom_mode)) != mode:
+            raise self.mishap(Cause.LEFT_MODE, due=mode.capitalize(), mode=now)
+
+    def check_reboot(self) -> None:
+        if self.has_rebooted(self._client):
+            raise self.mishap(Cause.REBOOTED)
+
+    def crash(self) -> Mishap | None:
+        status = self._client.plant.status
+        if not status.crash:
+            return None
+        at_s, speed_m_s = status.touchdowns[-1] if status.touchdowns else (-math.inf, 0.0)
+        if status.time_s - at_s > JUST_NOW_S or not status.on_floor:
+            return Mishap(Cause.CRASH, status.time_s, contact=status.crash)
+        cause = Cause.FALL if speed_m_s > HARD_LANDING_M_S else Cause.CRASH
+        return Mishap(cause, at_s, contact=f"{status.crash} at {speed_m_s:.1f} m/s")
 
     def _diagnose_silence(self) -> None:
         """Outputs that come back leave only a gap, which the timing check will judge."""
@@ -64,11 +82,13 @@ class Watchdog:
         except BenchError as error:
             raise LinkLost("the controller no longer answers") from error
         if rebooted:
-            raise self._mishap(Cause.REBOOTED)
+            raise self.mishap(Cause.REBOOTED)
         if not client.until(lambda: client.plant.status.actuator_age_s < SUSPICIOUS_S, SUSPICIOUS_S):
-            raise self._mishap(Cause.SILENT)
+            raise self.mishap(Cause.SILENT)
 
-    def _mishap(self, cause: Cause) -> Mishap:
+    def mishap(self, cause: Cause, **facts: object) -> Mishap:
         client = self._client
         recent = [m.text for m in client.messages if m.time_s > client.time_s - 5][-2:]
-        return Mishap(cause, client.time_s, said=f" It said: {'; '.join(map(repr, recent))}." if recent else "")
+        return Mishap(
+            cause, client.time_s, said=f" It said: {'; '.join(map(repr, recent))}." if recent else "", **facts
+        )

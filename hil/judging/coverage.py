@@ -2,7 +2,8 @@
 
 from hil.bench import paper
 from hil.bench.description import STANDARD_HOVER_S, Bench, FlightPlan, Timing
-from hil.px4.rates import RATE_LIMIT, flight_rate_hz, flown_rate_hz
+from hil.px4 import unmodelled
+from hil.px4.rates import RATE_LIMIT, flight_rate_hz
 from hil.standard import FLIGHTS, QUANTITIES
 from reports.record import Run
 
@@ -53,12 +54,18 @@ def shortfalls(bench: Bench, run: Run) -> list[str]:
     return gaps
 
 
-def other_rate(bench: Bench, run: Run) -> list[str]:
-    """A serial line cannot do better, so this does not keep a run from being complete."""
-    flight_hz, flown_hz = flight_rate_hz(run.parameters), flown_rate_hz(bench.sensors, run.target.kind, run.parameters)
-    if flight_hz in (None, flown_hz):
+def other_rate(run: Run) -> list[str]:
+    """Not every link can do better, so this does not keep a run from being complete."""
+    flight_hz = flight_rate_hz(run.parameters)
+    others_hz = sorted({hz for f in run.flights if (hz := f.timing.get("imu_rate_hz")) and hz != flight_hz})
+    if not (flight_hz and others_hz):
         return []
-    return [f"The rate loop at the {flight_hz:g} Hz that it flies at ({RATE_LIMIT}): here it ran at {flown_hz:g} Hz."]
+    flown = _listed(others_hz)
+    return [f"The rate loop at the {flight_hz:g} Hz that it flies at ({RATE_LIMIT}): here it ran at {flown} Hz."]
+
+
+def not_modelled(run: Run) -> list[str]:
+    return [gap.text for gap in unmodelled.gaps(run.parameters, run.overrides)]
 
 
 def overridden(run: Run) -> list[str]:

@@ -1,5 +1,6 @@
 """From a flight's evidence to its record and verdict."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -19,12 +20,18 @@ from plant_server.truth import Truth
 from reports.record import Cause, Ending, FlightRecord, Measurement, Reason, Verdict, worst
 
 LAST_MOMENTS_S = 3.0
-ENDINGS = {Cause.CRASH: Ending.CRASHED, Cause.TIMING: Ending.BENCH, Cause.BENCH: Ending.BENCH}
+ENDINGS = {
+    Cause.CRASH: Ending.CRASHED,
+    Cause.FALL: Ending.CRASHED,
+    Cause.TIMING: Ending.BENCH,
+    Cause.BENCH: Ending.BENCH,
+}
 
 
 def ended(record: FlightRecord, incident: Reason) -> FlightRecord:
     ending = ENDINGS.get(incident.cause, Ending.FIRMWARE)
-    return concluded(record.model_copy(update={"ending": ending, "causes": [*record.causes, incident]}))
+    causes = [incident, *record.causes] if ending is Ending.CRASHED else [*record.causes, incident]  # the harm leads
+    return concluded(record.model_copy(update={"ending": ending, "causes": causes}))
 
 
 def spoiled(record: FlightRecord, why: str) -> FlightRecord:
@@ -43,9 +50,11 @@ def timed(record: FlightRecord, truth: Truth, armed: Window, lateness_s: list[fl
 
 def as_asked(record: FlightRecord, schedule: Schedule) -> FlightRecord:
     """A fault or a wind that never came leaves the flight without a verdict, unless it failed all the same."""
-    if not record.whole or "hover" not in record.windows_s:
+    if not record.whole or "armed" not in record.windows_s:
         return record
-    missed = schedule.missed((record.windows_s["armed"][0], record.windows_s["hover"][1]))
+    missed = schedule.missed(
+        (record.windows_s["armed"][0], record.windows_s.get("hover", record.windows_s["armed"])[1])
+    )
     causes = [*record.causes, *(reason(Cause.NEVER_HAPPENED, thing=thing) for thing in missed)]
     return concluded(record.model_copy(update={"causes": causes}))
 
@@ -55,10 +64,16 @@ def measured(
 ) -> FlightRecord:
     """The record's ending is already known. `died` says that the controller rebooted or stopped its outputs."""
     record, judged = record.model_copy(deep=True), [QUANTITIES[name] for name in limits]
-    published = paper.figures(record.duty, record.baseline)
+    published, spans = paper.figures(record.duty, record.baseline), measurer.each_span()
     for q in dict.fromkeys([*judged, *ALWAYS_TAKEN, *(other for one in judged for other in one.beside), *informs]):
-        record.measurements[q.name] = _judged(record, q, q.take(measurer), limits.get(q.name))
-        record.measurements[q.name].paper = published.get(q.name)
+        values = {name: q.take(one) for name, one in spans.items()} or {"": q.take(measurer)}
+        numbers = {name: value for name, value in values.items() if not isinstance(value, Absent)}
+        absent = [value for value in values.values() if isinstance(value, Absent)]
+        value = absent[0] if absent else (max if q.bound == "max" else min)(numbers.values())
+        excused = absent and record.not_covered and record.standard and q.name in CHECKS and CHECKS[q.name].optional
+        m = record.measurements[q.name] = _judged(record, q, value, None if excused else limits.get(q.name))
+        m.paper = published.get(q.name)
+        m.spans = numbers if len(set(numbers.values())) > 1 and all(map(math.isfinite, numbers.values())) else {}
     explained = any(m.verdict is Verdict.FAIL and not m.note for m in record.measurements.values())
     if not (record.whole or record.spoiled or explained or died):
         record.causes += _last_moments(measurer, limits)
@@ -83,6 +98,7 @@ def limited(record: FlightRecord, limits: Mapping[str, float]) -> FlightRecord:
         if (m := record.measurements.get(name)) and m.limit != limit:
             value = Absent(m.note or "", m.verdict or Verdict.INVALID) if m.value is None else m.value
             record.measurements[name] = _judged(record, QUANTITIES[name], value, limit)
+            record.measurements[name].spans = m.spans
     return concluded(record)
 
 
@@ -97,7 +113,8 @@ def tightened(record: FlightRecord, limits: Mapping[str, float]) -> FlightRecord
 
 def may_crash(record: FlightRecord) -> bool:
     """Only the sweep's own baselines, whose loss is what the observer is there to prevent."""
-    return record.baseline and record.standard and record.crashed
+    alone = all(ENDINGS.get(r.cause) or r.cause in (Cause.LIMIT, Cause.LAST_MOMENTS) for r in record.causes)
+    return record.baseline and record.standard and record.crashed and alone
 
 
 def _judged(record: FlightRecord, quantity: Quantity, value: float | Absent, limit: float | None) -> Measurement:
@@ -127,7 +144,7 @@ def _last_moments(measurer: Measurer, limits: Mapping[str, float]) -> list[Reaso
     ending = Measurer(replace(measurer.evidence, windows_s={"hover": (max(start_s, end_s - LAST_MOMENTS_S), end_s)}))
     for q in INNERMOST_FIRST:
         if (m := q.judged(q.take(ending), limits.get(q.name))).verdict is Verdict.FAIL:
-            return [reason(Cause.LAST_MOMENTS, end_s, span_s=LAST_MOMENTS_S, complaint=complaint(q.name, m))]
+            return [reason(Cause.LAST_MOMENTS, end_s, q.name, span_s=LAST_MOMENTS_S, complaint=complaint(q.name, m))]
     return []
 
 
@@ -144,7 +161,8 @@ def concluded(record: FlightRecord) -> FlightRecord:
     of_incidents = (
         Verdict.PASS if may_crash(record) else Verdict.INVALID if record.whole or record.spoiled else Verdict.FAIL
     )
-    record.verdict = worst([*(m.verdict for m in taken.values()), of_incidents if incidents else None])
+    met = Verdict.PASS if any(event.kind == "met" for event in record.events) else None
+    record.verdict = worst([*(m.verdict for m in taken.values()), met, of_incidents if incidents else None])
     if record.verdict is Verdict.INVALID and not record.reasons:
         record.reasons = ["Nothing was measured against a limit."]
     return record

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from hil.bench.description import Bench
 from hil.judging.flight import concluded
+from hil.judging.guesses import excused
 from hil.measuring.evidence import Absent
 from hil.standard import FLIGHTS, QUANTITIES
 from hil.standard.common import IMPROVEMENT, POSITION_MEAN
@@ -55,7 +56,7 @@ class Pairing:
         if flight.baseline and not self._unsound and failed_as_a_control(flight):
             self._unsound = flight.name
         for one in self.flown.values() if self._unsound == flight.name else pair.values():
-            self.judged[one.name] = self._judged(one)
+            self.judged[one.name] = excused(self._judged(one), self._bench)
 
     def _judged(self, flight: FlightRecord) -> FlightRecord:
         flight = flight.model_copy(deep=True)

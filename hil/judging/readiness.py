@@ -1,7 +1,9 @@
 """Whether a run clears this build, with these parameters, for a real flight."""
 
+from hil.px4 import unmodelled
 from hil.px4.estimator import SET_UP
 from hil.standard import QUANTITIES
+from reports.provenance import decisive_guesses
 from reports.record import Run, Verdict
 
 SET_UP_FILE = "motion-capture.params"
@@ -43,6 +45,9 @@ def _not_ready(run: Run) -> list[str]:
         "It flew less than the whole sweep at the default limits.": not run.complete,
         "It flew with tuning from --params or --set that the board does not keep. Load that tuning into it before it "
         "flies, but leave its arming checks on.": run.tuning,
+        "The plant's motor lag or an authority is a guess. Fly sharp steps, and give that log to `hil fit`.": (
+            decisive_guesses(run.bench)
+        ),
         "The board came in HITL mode, and was left so. Set SYS_HITL to 0.": (
             run.parameters.get("SYS_HITL") and not any(o.name == "SYS_HITL" and not o.owner for o in run.overrides)
         ),
@@ -50,4 +55,6 @@ def _not_ready(run: Run) -> list[str]:
             isinstance(flight, dict) and flight.get("check_vehicle") is False
         ),
     }
-    return [reason for reason, holds in reasons.items() if holds]
+    return [reason for reason, holds in reasons.items() if holds] + [
+        gap.bar for gap in unmodelled.gaps(run.parameters, run.overrides) if gap.remedy
+    ]

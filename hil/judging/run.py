@@ -8,7 +8,7 @@ from hil.judging import coverage
 from hil.judging.ease import easements
 from hil.judging.pairing import Pairing
 from hil.judging.readiness import with_readiness
-from reports.record import Run, Verdict, worst
+from reports.record import Risk, Run, Verdict, worst
 
 UNFINISHED = "The run did not finish."
 
@@ -40,16 +40,17 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
         troubles.append(f"These flights were not flown: {', '.join(unflown)}." if unflown else "Nothing was flown.")
 
     names_by_reason = defaultdict(list)
-    for flight in sorted(run.flights, key=lambda flight: flight.verdict is not Verdict.FAIL):
-        for reason in flight.reasons:
+    for flight in sorted(run.flights, key=lambda flight: flight.harm):
+        for reason in () if flight.accepted else flight.reasons:
             names_by_reason[reason].append(flight.name)
     from_flights = [
         f"{', '.join(names)}: {reason}" for reason, names in names_by_reason.items() if reason not in troubles
     ]
+    run.accepted = {f.name: Risk(reason=f.acceptance or "", failed=f.reasons) for f in flights if f.accepted}
     run.reasons = [*account.failures, *from_flights, *troubles]
     run.verdict = worst(
         [
-            *(f.verdict for f in run.flights),
+            *(Verdict.PASS if f.accepted else f.verdict for f in run.flights),
             Verdict.FAIL if account.failures else None,
             Verdict.INVALID if troubles else None,
         ]
@@ -57,7 +58,11 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
     gaps = coverage.shortfalls(bench, run)
     run.complete, run.not_covered = (
         finished and not gaps and not unflown,
-        gaps + coverage.other_rate(bench, run) + coverage.overridden(run),
+        gaps
+        + list(dict.fromkeys(text for f in flights for text in f.not_covered))
+        + coverage.other_rate(run)
+        + coverage.not_modelled(run)
+        + coverage.overridden(run),
     )
     run.easier = easements(bench)
     return with_readiness(run)

@@ -144,6 +144,9 @@ class Estimates(Onboard):
     def _check_recoverable(self, kind: Kind) -> None:
         if ESO.observers[kind].switch not in self.parameters and not (kind == "force" and self.evidence.baseline):
             raise NoEstimate(NO_OBSERVER.format(ESO.name, kind))
+        for name in self.evidence.schedule.changed:
+            if name.startswith(ESO.observers[kind].loop_gains):
+                raise NotTaken(f"{name} changed in flight")
 
     def _rate_loop(self) -> tuple[Signals, Window]:
         if isinstance(log := self.evidence.log, str):

@@ -1,9 +1,10 @@
 """All that a flight leaves behind to be judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.bench.description import Bench
+from hil.measuring.schedule import Schedule
 from hil.px4.versions import Release
 from hil.signals.recovery import Gains
 from hil.signals.signals import Signal, Signals, Window
@@ -41,3 +42,5 @@ class Evidence:
     clock: Clock
     log: Path | str  # the file, or why there is none
     pushes: tuple[tuple[Window, Push], ...] = ()  # as far as each lasted
+    touchdowns: tuple[tuple[float, float], ...] = ()  # time (s) and downward speed (m/s)
+    schedule: Schedule = field(default_factory=Schedule)

@@ -1,7 +1,9 @@
 """All that a bench flight's quantities are measured from, and the time series that a report draws."""
 
+import copy
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Self
 
 import numpy as np
 
@@ -29,6 +31,13 @@ class Measurer(Estimates):
         stopped = (truth.motor_commands < MOTOR_STOPS[0]) | (truth.motor_commands > MOTOR_STOPS[1])
         self.at_a_stop = Signal(truth.time_s, stopped.any(axis=1, keepdims=True).astype(float))
 
+    def each_span(self) -> dict[str, Self]:
+        """For a flight with several `measuring` blocks: itself, with each block in turn as its hover."""
+        spans = {name: copy.copy(self) for name in self.evidence.schedule.spans if name in self.windows_s}
+        for name, one in spans.items():
+            one.windows_s = self.windows_s | {"hover": self.windows_s[name]}
+        return spans
+
     def series(self) -> Series:
         """docs/record.md lists these. Forces and torques are smoothed over 1 s, as they are judged."""
         evidence, truth = self.evidence, self.evidence.truth
@@ -36,6 +45,7 @@ class Measurer(Estimates):
         series = {
             "time_s": time_s,
             "position_tunnel_m": (truth.position_ned_m - centre_ned_m) * TUNNEL_TO_NED,
+            "setpoint_tunnel_m": (evidence.setpoint_ned_m.at(time_s) - centre_ned_m) * TUNNEL_TO_NED,
             "position_error_m": self.position_error_m.values[:, 0],
             "attitude_error_rad": self.attitude_error_rad.at(time_s)[:, 0],
             "rate_frd_rad_s": truth.rate_frd_rad_s,

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from hil.signals.signals import Window
 from plant_server.config import STEP_S
@@ -14,11 +14,28 @@ SHORTEST_WIND_S = 0.1  # the plant works the wind out this far ahead
 
 
 @dataclass
+class Stay:
+    """In the air, from arming on. A time is None until that has happened."""
+
+    armed_s: float
+    windy: bool
+    settled_s: float | None = None
+    descent_s: float | None = None
+    landed_s: float | None = None  # as the firmware reports it
+    disarmed_s: float | None = None  # only if the firmware did it
+
+
+@dataclass
 class Schedule:
     """Each with the time at which it was asked for."""
 
     faults: list[tuple[float, Fault]] = field(default_factory=list)
     patterns: list[tuple[float, Pattern]] = field(default_factory=list)
+    stays: list[Stay] = field(default_factory=list)
+    spans: list[str] = field(default_factory=list)  # the names of the `measuring` blocks
+    changed: dict[str, float] = field(default_factory=dict)  # parameters, in flight
+    noted: dict[str, float] = field(default_factory=dict)  # measurements that the card took itself
+    caveats: list[str] = field(default_factory=list)
 
     def pushes(self, within: Window) -> tuple[tuple[Window, Push], ...]:
         spans = [(_span(asked_s, fault, within), fault) for asked_s, fault in self.faults if isinstance(fault, Push)]
@@ -45,7 +62,13 @@ class Schedule:
 
 def fault_event(time_s: float, fault: Fault) -> Event:
     facts = json.loads(json.dumps(vars(fault), default=float), parse_constant=lambda _: None)  # "for ever" is null
-    return Event(time_s=round(time_s, 2), kind=type(fault).__name__, text=repr(fault), facts=facts)
+    return Event(time_s=round(time_s, 2), kind=type(fault).__name__, text=_in_words(fault), facts=facts)
+
+
+def _in_words(fault: Fault) -> str:
+    """As a card would write it, without what is left at its default."""
+    stated = [f"{f.name}={getattr(fault, f.name)!r}" for f in fields(fault) if getattr(fault, f.name) != f.default]
+    return f"{type(fault).__name__}({', '.join(stated)})"
 
 
 def _span(asked_s: float, fault: Fault, within: Window) -> Window:

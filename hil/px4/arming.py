@@ -5,13 +5,15 @@ from pymavlink.dialects.v20 import common as mavlink
 from hil.errors import BenchError
 from hil.mavlink.client import Client
 from hil.mavlink.streams import POSITION
+from hil.px4.modes import MODES, mode_name
 from hil.px4.versions import Release
 from plant_server.link import wire
 from plant_server.link.server import FORCE_DISARM, HEARTBEAT
 
-OFFBOARD, AUTO, AUTO_LAND = 6, 4, 6
 ESTIMATOR_TIMEOUT_S = 30.0
 ARMING_TIMEOUT_S = 20.0
+ORIGIN = (450_000_000, 0, 0)  # 45° north, 0° east, at sea level
+FIX_PERIOD_S = 0.1
 EVENT_TEXTS = {
     "check_modes_angular_velocity": "no valid angular velocity",
     "check_modes_attitude": "no valid attitude",
@@ -33,10 +35,6 @@ def event_id(name: str) -> int:
     return 0x01000000 | value & 0xFFFFFF
 
 
-def main_mode(client: Client) -> int:
-    return int(client.heartbeat.custom_mode >> 16 & 255)
-
-
 def arm_in_offboard(client: Client, release: Release) -> None:
     """The caller is already streaming setpoints."""
     client.latest.pop(POSITION, None)
@@ -44,11 +42,11 @@ def arm_in_offboard(client: Client, release: Release) -> None:
         raise _refusal(client, release, f"The estimator found no position in {ESTIMATOR_TIMEOUT_S:g} s")
     client.pause(3.0)  # v1.13 and v1.14 arm in HITL whether or not the estimator has settled
     deadline_s = client.time_s + ARMING_TIMEOUT_S
-    while main_mode(client) != OFFBOARD:
+    while mode_name(client.heartbeat.custom_mode) != "offboard":
         if client.time_s > deadline_s:
             raise _refusal(client, release, "The controller refused Offboard mode")
-        client.command(mavlink.MAV_CMD_DO_SET_MODE, 1, OFFBOARD)
-        client.until(lambda: main_mode(client) == OFFBOARD, 1.5)
+        client.command(mavlink.MAV_CMD_DO_SET_MODE, 1, *MODES["offboard"])
+        client.until(lambda: mode_name(client.heartbeat.custom_mode) == "offboard", 1.5)
     client.pause(1.5)  # armed any sooner, v1.13 reports a take-off and stays on the ground
     while client.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1) != mavlink.MAV_RESULT_ACCEPTED:
         if client.time_s > deadline_s:
@@ -81,3 +79,18 @@ def _refusal(client: Client, release: Release, what: str) -> Refusal:
     ]
     said = "; ".join(f'"{text}"' for text in dict.fromkeys([*recent, *reasons]))
     return Refusal(f"{what}. {f'It says: {said}' if said else 'It gave no reason'}. See docs/refusals.md.")
+
+
+def place_the_room(client: Client, release: Release) -> bool:
+    """Give the estimator an origin, and say whether it then has a global position. That message must be streamed."""
+    unknown_course, satellites, placed = 65535, 12, mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+    client.until(lambda: POSITION in client.latest, ESTIMATOR_TIMEOUT_S)
+    if release.origin_from_gps:
+        fix = mavlink.MAVLink_hil_gps_message(0, 3, *ORIGIN, 30, 30, 0, 0, 0, 0, unknown_course, satellites)
+        client.send(fix, FIX_PERIOD_S)  # it is never fused
+    else:
+        client.pause(3.0)
+        client.send(mavlink.MAVLink_set_gps_global_origin_message(client.address[0], *ORIGIN))
+    found = client.until(lambda: placed in client.latest, ESTIMATOR_TIMEOUT_S)  # PX4 watches a fix for 10 s
+    client.pause(4.0)  # until PX4's checks trust the new position
+    return found

@@ -19,6 +19,8 @@ class Release:
     anti_windup: Literal["always", "when_short"]  # when the velocity integrator is fed the thrust's shortfall
     outputs_locked_in_hitl: bool  # keeps real motors off while armed in HITL
     origin_from_gps: bool  # only a GPS fix, fused or not, gives it a global position
+    failsafe_framework: bool = False  # the failsafes were rewritten, and their parameters with them
+    breaker_stops_battery_failsafe: bool = False  # CBRK_SUPPLY_CHK, which the bench sets in order to arm
 
 
 _V1_13 = Release(
@@ -42,13 +44,14 @@ _V1_14 = Release(
     anti_windup="when_short",
     outputs_locked_in_hitl=True,
     origin_from_gps=False,
+    failsafe_framework=True,
 )
 RELEASES = {
     (1, 13): _V1_13,
     (1, 14): _V1_14,
     (1, 15): _V1_14,
-    (1, 16): _V1_14,
-    (1, 17): replace(_V1_14, outputs_locked_in_hitl=False),
+    (1, 16): replace(_V1_14, breaker_stops_battery_failsafe=True),
+    (1, 17): replace(_V1_14, outputs_locked_in_hitl=False, breaker_stops_battery_failsafe=True),
 }
 
 

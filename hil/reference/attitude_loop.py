@@ -22,11 +22,14 @@ class AttitudeLoop:
         self.rate_setpoint_frd_rad_s = self.integral = self.output = self.estimate = ZERO
         gains = observer_gains(parameters, "torque") if parameters.get(ESO.torque.switch) else None
         self.observer = gains and TorqueObserver(gains, NORMALISED_INERTIA_S2, state.attitude, state.rate_frd_rad_s)
+        self.tune(parameters)
+        self.rate_frd_rad_s = self._slow_rate = state.rate_frd_rad_s
+        self._flown_s = 0.0
+
+    def tune(self, parameters: Parameters) -> None:
         self._attitude_p = tuple(parameters[f"MC_{axis}_P"] for axis in AXES)
         self._rate_pid = tuple(parameters[f"MC_{axis}RATE_{term}"] for term in "PID" for axis in AXES)
         self._lags_s = [1 / (math.tau * max(parameters[f"IMU_{name}_CUTOFF"], 0.1)) for name in ("GYRO", "DGYRO")]
-        self.rate_frd_rad_s = self._slow_rate = state.rate_frd_rad_s
-        self._flown_s = 0.0
 
     def step(
         self, state: Estimator, setpoint: Quaternion, thrust: float, dt_s: float

@@ -7,18 +7,22 @@ from typing import Any
 from pymavlink.dialects.v20 import common as mavlink
 
 from hil.px4.identity import EMULATOR_MARKS
+from hil.px4.modes import mode_name
 from hil.reference.logger import Logger
 from hil.reference.pilot import DISARMED_OUTPUT, Pilot
+from hil.reference.position_loop import Demand
 from hil.reference.services import LogService, ParameterService, Reply, Storage
 from hil.reference.telemetry import Telemetry
 from plant_server.link import wire
 from plant_server.link.server import ACTUATORS, FORCE_DISARM, HEARTBEAT, HIL_SENSOR, POSE
+from plant_server.rotation import ZERO, vector
 
 VERSION = 0x010D02FF  # it speaks as PX4 v1.13.2 does
 SIX_FLOATS = struct.Struct("<6f")
 ACTUATOR_PAYLOAD = struct.Struct("<QQ4f48xB")
 RESET_DELAY_S = 0.4
 LEAST_HIL_RATE = 5000  # B/s; on a link that is configured for less, PX4 drops HIL messages
+KILL_US = 1750
 VISION_POSITION = 8  # a bit of EKF2_AID_MASK
 ACCEPTED, REJECTED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 
@@ -72,18 +76,20 @@ class Device:
                 if self._uses_poses and _plausible(pose):
                     self.pilot.state.correct(pose)
             elif message_id == mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED:
-                north, east, down, yaw_rad = struct.unpack_from("<3f24xf", wire.payload(message_id, frame), 4)
-                if _plausible((north, east, down)):
-                    self.pilot.aim((north, east, down), yaw_rad if math.isfinite(yaw_rad) else 0.0)
+                self._aim(*struct.unpack_from("<3f3f3ff4xH", wire.payload(message_id, frame), 4))
             elif message_id == mavlink.MAVLINK_MSG_ID_TIMESYNC:
                 self._replies.append(
                     (message_id, struct.pack("<q", round(time_s * 1e9)) + wire.payload(message_id, frame)[8:])
                 )
             elif service := self._services.get(message_id):
                 self._replies += service.handle(message_id, wire.payload(message_id, frame), time_s)
+                if message_id == mavlink.MAVLINK_MSG_ID_PARAM_SET:
+                    self.pilot.tune()
             elif message_id == mavlink.MAVLINK_MSG_ID_COMMAND_LONG and (command := wire.decode(frame)):
                 result = self._obey(command, time_s)
                 self._replies.append(wire.encode(mavlink.MAVLink_command_ack_message(command.command, result)))
+            elif message := wire.decode(frame):
+                self._hear(message)
         return outputs
 
     def transmit(self, time_s: float) -> bytes:
@@ -93,6 +99,25 @@ class Device:
         if not self._greeted:
             return b""
         return b"".join([self._sender.frame(*reply) for reply in replies + self._telemetry.tick(time_s)])
+
+    def _aim(self, *fields: float) -> None:
+        *values, yaw_rad, mask = fields
+        parts = [None if int(mask) >> at & 0b111 else vector(values[at : at + 3]) for at in (0, 3, 6)]
+        if _plausible(tuple(value for part in parts if part for value in part)):
+            self.pilot.aim(Demand(parts[0], parts[1], parts[2] or ZERO, yaw_rad if math.isfinite(yaw_rad) else 0.0))
+
+    def _hear(self, message: Any) -> None:
+        pilot, values = self.pilot, self.parameters.values
+        match message.get_msgId():
+            case mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET if _plausible((*message.q, message.thrust)):
+                pilot.aim((tuple(message.q), message.thrust))
+            case mavlink.MAVLINK_MSG_ID_BATTERY_STATUS if message.battery_remaining >= 0:
+                pilot.failsafes.battery_remaining = message.battery_remaining / 100
+            case mavlink.MAVLINK_MSG_ID_HIL_GPS:
+                pilot.failsafes.placed = bool(values["SYS_HAS_GPS"])
+            case mavlink.MAVLINK_MSG_ID_RC_CHANNELS_OVERRIDE if values["COM_RC_IN_MODE"] != 4:
+                self._telemetry.hears_a_transmitter = True
+                pilot.killed = getattr(message, f"chan{values['RC_MAP_KILL_SW']}_raw", 0) > KILL_US
 
     def _control(self, imu: tuple[float, ...], time_s: float) -> bytes:
         """Like a board, it stamps a sample on arrival."""
@@ -121,16 +146,19 @@ class Device:
                 )
                 self._replies.append(wire.encode(version))
                 done = True
+            case mavlink.MAV_CMD_REQUEST_MESSAGE if first == HEARTBEAT:
+                self._replies.append((HEARTBEAT, self._telemetry.makers[HEARTBEAT](0) or b""))
+                done = True
             case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
                 done = self._telemetry.set_interval(first, command.param2)
             case mavlink.MAV_CMD_DO_SET_MODE:
-                done = pilot.set_mode(second << 16 | third << 24)
+                done = pilot.set_mode(mode_name(second << 16 | third << 24))
             case mavlink.MAV_CMD_COMPONENT_ARM_DISARM if first:
                 done = pilot.arm()
                 if done and not self._logger:
                     self._logger, self._armed_s = Logger(self.parameters.values, VERSION, time_s), time_s
             case mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
-                if second == FORCE_DISARM:
+                if second == FORCE_DISARM or pilot.landed:
                     pilot.stop()
                 done = not pilot.armed
             case mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN if first == 1:

@@ -15,6 +15,7 @@ from plant_server.rotation import to_euler
 EULER = mavlink.MAVLINK_MSG_ID_ATTITUDE
 # What a board's USB link sends unasked. The position controller's setpoint is not among it.
 DEFAULT_RATES_HZ = {HEARTBEAT: 1, streams.POSITION: 30, streams.ATTITUDE: 50, streams.ATTITUDE_TARGET: 8, EULER: 50}
+ON_GROUND, IN_AIR = mavlink.MAV_LANDED_STATE_ON_GROUND, mavlink.MAV_LANDED_STATE_IN_AIR
 FLIGHT_TERMINATION = 8  # the state that a healthy v1.13 reports in HITL
 
 
@@ -23,7 +24,7 @@ class Telemetry:
         self._pilot, self._hitl, self._publishing = pilot, hitl, publishing
         self._periods_s = {message_id: 1 / rate_hz for message_id, rate_hz in DEFAULT_RATES_HZ.items()}
         self._due_s: dict[int, float] = {}
-        self._torque_turn = False
+        self._torque_turn = self.hears_a_transmitter = False
         self.makers: dict[int, Callable[[int], bytes | None]] = {
             HEARTBEAT: self._heartbeat,
             EULER: lambda ms: struct.pack("<I6f", ms, *to_euler(pilot.state.attitude), *pilot.state.rate_frd_rad_s),
@@ -32,12 +33,19 @@ class Telemetry:
             streams.POSITION_TARGET: self._position_target,
             streams.ATTITUDE_TARGET: self._attitude_target,
             streams.DEBUG_VECT: self._estimate,
+            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: lambda ms: bytes([0, ON_GROUND if pilot.landed else IN_AIR]),
+            mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: lambda ms: (
+                struct.pack("<I", ms) if pilot.failsafes.placed else None
+            ),
+            mavlink.MAVLINK_MSG_ID_MANUAL_CONTROL: lambda ms: bytes(10) + b"\1" if self.hears_a_transmitter else None,
         }
 
     def set_interval(self, message_id: int, interval_us: float) -> bool:
+        if message_id == HEARTBEAT:  # as PX4 has it
+            return False
         if message_id in self.makers and interval_us > 0:
             self._periods_s[message_id] = interval_us / 1e6
-        elif message_id != HEARTBEAT:
+        else:
             self._periods_s.pop(message_id, None)
         return message_id in self.makers
 
@@ -55,7 +63,7 @@ class Telemetry:
         flags |= self._hitl * mavlink.MAV_MODE_FLAG_HIL_ENABLED | self._pilot.armed * mavlink.MAV_MODE_FLAG_SAFETY_ARMED
         status = FLIGHT_TERMINATION if self._hitl else mavlink.MAV_STATE_STANDBY
         return struct.pack(
-            "<I5B", self._pilot.mode, mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, flags, status, 3
+            "<I5B", self._pilot.custom_mode, mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, flags, status, 3
         )
 
     def _position(self, time_ms: int) -> bytes | None:

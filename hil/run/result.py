@@ -56,6 +56,8 @@ class FlightResult:
         __tracebackhide__ = True
         record = self.record
         self._require_sound_bench()
+        if record.accepted:
+            return
         if not record.whole and not may_crash(record):
             raise LimitMissed(f"{record.name}: {' '.join(record.reasons)}")
         judged = {name: m for name, m in record.measurements.items() if m.limit is not None}
@@ -83,7 +85,7 @@ class FlightResult:
             error = AssertionError if measurement.verdict is Verdict.FAIL else BenchError
             raise error(f"{ours.name} against {theirs.name}: {complaint('improvement', measurement)}")
 
-    def value(self, name: str) -> float:
+    def value(self, name: str, span: str | None = None) -> float:
         """For assertions of your own. It never returns a value from an unsound bench, or one that was not taken."""
         __tracebackhide__ = True
         self._require_sound_bench()
@@ -92,7 +94,9 @@ class FlightResult:
         measurement = self.record.measurements[name]
         if measurement.value is None:
             raise BenchError(f"{self.record.name}: {complaint(name, measurement)}")
-        return measurement.value
+        if span is not None and span not in self.record.windows_s:
+            raise ValueError(f"{self.record.name} has no span {span!r}. It has: {', '.join(self.record.windows_s)}.")
+        return measurement.spans.get(span or "", measurement.value)
 
     def series(self) -> Series:
         """The flight's time series, by name."""

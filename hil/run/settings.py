@@ -14,7 +14,6 @@ from hil.firmware import ESO
 from hil.px4.firmware_file import Build, read_firmware_file
 from hil.px4.parameter_file import load_parameter_file, parse_assignment, refuse_other_autopilot
 from hil.px4.process import check_build
-from hil.px4.rates import LINE_RATE_HZ
 from hil.renode.boards import read_image
 from hil.standard import FLIGHTS, SUITE_OF, SUITES
 from hil.standard.kinds import FlightId
@@ -109,6 +108,8 @@ def make_settings(
         if duty is not None and name in SUITES and not any(flight.by_duty for flight in SUITES[name]):
             raise InputError(f"--duty chooses hovers, and --suite {name} has none. Leave one of them out.")
     plan = description.flight.quick() if quick else description.flight
+    if "flight.duties" in description.fit.derived:  # the fit has worked out how much wind this tuning can hold
+        plan = plan.model_copy(update={"duties": description.flight.duties})
     plan = plan.model_copy(update={"duties": tuple(dict.fromkeys(plan.duties if duty is None else _duties(duty)))})
     observer, lead_s = description.observer, plan.settle_s + plan.calm_before_s
     if (
@@ -135,10 +136,6 @@ def make_settings(
     targets = tuple(dict.fromkeys(map(parse_address, texts)))
     if targets[0].kind == "sitl":
         check_build(Path(targets[0].place), lockstep=True)
-    if targets[0].kind in ("serial", "image") and description.sensors.imu_rate_hz not in ("auto", LINE_RATE_HZ):
-        raise InputError(
-            f"{bench}: a serial line carries sensors.imu_rate_hz = {LINE_RATE_HZ:g} only. Leave that key out."
-        )
     if targets[0].kind == "image":
         read_image(Path(targets[0].place))
     if firmware is not None and targets[0].kind != "serial":

@@ -7,7 +7,7 @@ from hil.standard.kinds import Check, Quantity, StandardFlight
 
 _NAMES = [module.name for module in pkgutil.iter_modules(__path__) if module.name != "__main__"]
 _MODULES = {name: importlib.import_module(f"{__name__}.{name}") for name in _NAMES}
-_FIRST = ("hover", "axes")
+_FIRST = ("hover", "axes", "flight", "failsafes")
 
 SUITES: dict[str, tuple[StandardFlight, ...]] = {
     name: _MODULES[name].FLIGHTS for name in (*_FIRST, *_MODULES) if hasattr(_MODULES[name], "FLIGHTS")

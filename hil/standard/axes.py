@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.bench.description import Bench
-from hil.firmware import ESO
 from hil.signals.recovery import n_m_per_output
-from hil.standard.common import IMPROVEMENT, STEADY
+from hil.standard.common import IMPROVEMENT, STEADY, until_feedback_s
 from hil.standard.kinds import Check, Quantity, Role, StandardFlight
 from plant_server.config import Vehicle
 from plant_server.faults import Push
@@ -31,11 +29,6 @@ def push_sizes(vehicle: Vehicle) -> list[float]:
     """For each axis, in N and N m. They grow with the vehicle, so that the same limits suit any."""
     authority_n_m = np.diag(n_m_per_output(np.full(4, vehicle.hover_command), vehicle, {}))
     return [*(vehicle.mass_kg * push for push in PUSHES_M_S2), *(authority_n_m * PUSHES_OF_OUTPUT).tolist()]
-
-
-def until_feedback_s(bench: Bench) -> float:
-    """How long to wait after `take_off` until both observers act."""
-    return max(ESO.force.feedback_from_s + 2 - bench.flight.settle_s, 0)
 
 
 def axes(flight: "Flight") -> None:

@@ -1,11 +1,22 @@
 """What every flight measures over its `measuring` span, and the figures that only an emulated board or a log gives."""
 
+from hil.bench.description import Bench
+from hil.firmware import ESO
+from hil.measuring.ground import touchdown_speed_m_s
 from hil.signals.signals import distance
 from hil.standard.kinds import Check, Quantity, Role
 from reports.record import Guard
 
 POSITION_LOOP, RATE_LOOP = "the position loop and the force observer", "the rate loop and its filters"
 ONBOARD = "in the hover, as the controller's state estimate has it"
+
+TOLERANCE_M = 0.3  # how near PX4's own tests want a vehicle to be to an Offboard point
+
+
+def until_feedback_s(bench: Bench) -> float:
+    """How long to wait after `take_off` until both observers act."""
+    return max(ESO.force.feedback_from_s + 2 - bench.flight.settle_s, 0)
+
 
 POSITION_MEAN = Quantity(
     "position_error_mean", "m", "mean position error", "true distance from the setpoint",
@@ -52,11 +63,17 @@ IMPROVEMENT = Check(
     1.0,
 )  # fmt: skip
 
+TOUCHDOWN = Quantity(
+    "touchdown_speed", "m/s", "touchdown speed", "downward, at the hardest arrival on the floor", touchdown_speed_m_s,
+    "the descent",
+)  # fmt: skip
+
+SOFT_TOUCHDOWN = Check(TOUCHDOWN, 1.05, Guard.SAFETY)
 STEADY = (Check(BODY_RATE, 0.3), Check(SATURATION, 0.01), Check(CHATTER, 0.1), Check(ESTIMATOR, 0.01))
 PEAK = Check(POSITION_PEAK, 0.75, Guard.SAFETY)
 ALWAYS_TAKEN = (
     POSITION_MEAN, POSITION_PEAK, ATTITUDE_MEAN, *(check.quantity for check in STEADY),
-    ONBOARD_POSITION, ONBOARD_ATTITUDE
+    ONBOARD_POSITION, ONBOARD_ATTITUDE, TOUCHDOWN
 )  # fmt: skip
 INNERMOST_FIRST = (CHATTER, BODY_RATE, ATTITUDE_MEAN, POSITION_PEAK)
 

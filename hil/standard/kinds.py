@@ -33,10 +33,16 @@ class Quantity:
     role: Role = Role.PLAIN
     axis: str | None = None
     needs_log: bool = False
+    noted: bool = False  # the card takes it, and hands it in with `Flight.note`
     beside: tuple["Quantity", ...] = ()  # taken as information wherever this has a limit
 
+    @property
+    def of_one_flight(self) -> bool:
+        return self.noted or self.measure is not None
+
     def take(self, measurer: Measurer) -> float | Absent:
-        assert self.measure
+        if not self.measure:
+            return measurer.evidence.schedule.noted.get(self.name, Absent("the flight never came to it"))
         return attempt(partial(self.measure, measurer))
 
     def judged(self, value: float | Absent, limit: float | None = None) -> Measurement:
@@ -64,6 +70,7 @@ class Check:
     limit: float | dict[float, float]  # the default: one number, or a table by duty
     guards: Guard = Guard.PERFORMANCE
     scale: Callable[[Bench], float] = lambda bench: 1.0
+    optional: bool = False  # the card may have no occasion for it, and must then say what is not covered
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,11 @@ def what_was_tested(run: Run) -> dict[str, str]:
     else:
         board = f"{target.board or 'unnamed'}, id {target.uid}" if target.hardware else "no physical board identified"
         changes = run.options.get("from_options")
+        rates_hz = sorted({hz for flight in run.flights if (hz := flight.timing.get("imu_rate_hz"))})
         facts = {
             "Tested": text,
             "Board": board,
+            "Rate loop": ", ".join(f"{hz:g} Hz" for hz in rates_hz),
             "Set": ", ".join(f"{n} = {v}" for n, v in changes.items()) if isinstance(changes, dict) else None,
             "Date": date_text(run),
         }

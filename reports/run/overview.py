@@ -7,7 +7,13 @@ from reports.pages.page import signed_percent
 from reports.record import FlightRecord, Measurement, Run, Verdict
 from reports.wording import figure, meaning
 
-ENDINGS = {"landed": "", "crashed": "crashed", "firmware": "cut short", "bench": "not judged"}
+ENDINGS = {
+    "landed": "",
+    "dropped": "fell, as asked",
+    "crashed": "crashed",
+    "firmware": "cut short",
+    "bench": "not judged",
+}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from reports.pages.grouping import SEVERITY, Group, margin
 from reports.record import AXES, FlightRecord, Measurement
 
 COLUMNS = 5  # as many as a phone can show
-CAVEATS = {"landed": "", "crashed": "crashed", "firmware": "cut short", "bench": "spoiled"}
+CAVEATS = {"landed": "", "dropped": "", "crashed": "crashed", "firmware": "cut short", "bench": "spoiled"}
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,7 @@ def test_an_estimate_in_body_axes_fails_at_the_second_heading(monkeypatch):
 
 def test_a_heading_that_is_ignored_fails(monkeypatch):
     aim = Pilot.aim
-    monkeypatch.setattr(Pilot, "aim", lambda self, position, yaw_rad: aim(self, position, 0.0))
+    monkeypatch.setattr(Pilot, "aim", lambda self, demand: aim(self, demand._replace(yaw_rad=0.0)))
     assert "did not reach its new heading" in fly(pushed("yaw", heading_rad=1.0)).reasons[0]
 
 

@@ -6,24 +6,29 @@ from hil.bench import paper
 from hil.bench.description import Bench
 from hil.judging.pairing import Pairing
 from hil.judging.run import Account, judge_run
+from hil.standard import FLIGHTS, SUITE_OF
 from reports.record import FlightRecord, Measurement, Run, Target
 
 
-def judged(changes=None, *, without="", kind="sitl"):
+def judged(changes=None, *, without="", rate_hz=800, **parameters):
     passed = Measurement(value=0.01, unit="", limit=1, verdict="PASS")
     flights = [
         FlightRecord(
-            name=f"{duty or 'axes'}{'-off' * off}",
+            name=f"{duty or card}{'-off' * off}",
             duty=duty,
-            card="hover" if duty else "axes",
+            card=card,
+            group=f"{duty or card}",
+            suite=SUITE_OF[card],
             baseline=off,
             verdict="PASS",
+            timing={"imu_rate_hz": rate_hz},
             measurements={"position_error_mean": passed, "baseline_estimate": passed},
         )
-        for duty in (*paper.DUTIES, None)
-        for off in (False, True)
+        for card, declared in FLIGHTS.items()
+        for duty in (paper.DUTIES if declared.by_duty else [None])
+        for off in (False, True)[: 1 + (declared.baseline_checks is not None)]
     ]
-    facts = Run(verdict="INVALID", target=Target(kind=kind), parameters={"IMU_GYRO_RATEMAX": 800})
+    facts = Run(verdict="INVALID", target=Target(kind="sitl"), parameters={"IMU_GYRO_RATEMAX": 800} | parameters)
     bench = Bench().changed(changes or {})
     return judge_run(facts, Account(Pairing(bench, [f for f in flights if f.name != without])), bench, finished=True)
 
@@ -33,10 +38,10 @@ def test_the_whole_sweep_is_complete_and_no_easier():
     assert (run.verdict, run.complete, run.not_covered, run.easier) == ("PASS", True, [], [])
 
 
-@pytest.mark.parametrize("without", ["axes", "axes-off"])
-def test_the_sweep_needs_both_axes_flights(without):
+@pytest.mark.parametrize("without", ["axes", "axes-off", "landing", "manoeuvre", "pose-loss", "geofence"])
+def test_the_sweep_needs_every_standard_flight(without):
     run = judged(without=without)
-    assert (run.complete, "axes flight" in run.not_covered[0]) == (False, True)
+    assert (run.complete, f"{without.removesuffix('-off')} flight" in run.not_covered[0]) == (False, True)
 
 
 @pytest.mark.parametrize(
@@ -77,9 +82,14 @@ def test_a_harder_plant_is_not_called_easier():
     assert "moves less" in judged({"vehicle.mass_kg": 3}).easier[0]
 
 
-@pytest.mark.parametrize(("kind", "changes"), [("serial", {}), ("sitl", {"sensors.imu_rate_hz": 250})])
-def test_another_rate_than_the_flights_is_listed(kind, changes):
-    run = judged(changes, kind=kind)
+def test_an_estimator_setting_that_did_not_fly_is_listed_and_bars_readiness_if_it_would_matter():
+    run = judged(EKF2_EV_CTRL=15, EKF2_BARO_CTRL=1)
+    assert ["EKF2_EV_CTRL" in gap for gap in run.not_covered] == [True, False]
+    assert [why[-23:] for why in run.not_ready if "EKF2_" in why] == ["Set EKF2_EV_CTRL to 11."]
+
+
+def test_another_rate_than_the_flights_is_listed():
+    run = judged(rate_hz=250)
     assert (run.complete, "800 Hz" in run.not_covered[0], "250 Hz" in run.not_covered[0]) == (True, True, True)
 
 
