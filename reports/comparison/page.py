@@ -141,7 +141,7 @@ def _method(flights: list[Repeats]) -> str:
     counts = {d.estimate.pairs for flight in flights for d in flight.differences if d.estimate}
     once = (
         "A flight that was flown once shows no scatter, so its intervals assume the usual scatter. "
-        "To measure it, use `hil compare`, or fly both runs with --repeat."
+        "To measure it, use hil compare, or fly both runs with --repeat."
     )
     return f"{estimates.COULD_SEE} {once if 1 in counts else estimates.RISK}" if counts else ""
 

@@ -47,7 +47,7 @@ def history_page(history: History, folder: Path) -> str:
         "history/history.html",
         title=f"{history.status}: {TITLE}",
         history=history,
-        tone={0: "pass", 1: "fail", 3: "invalid"}[history.exit_code],
+        tone={0: "", 1: "fail", 3: "invalid"}[history.exit_code],
         latest=latest,
         caveat=meaning(latest) if latest and not latest.ready_to_fly else "",
         facts=facts,

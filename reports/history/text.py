@@ -134,7 +134,7 @@ def print_history(history: History, console: Console) -> None:
             say(f"  {line}", "red")
         if len(members) > PRINTED_REGRESSIONS:
             say(f"  {len(members) - PRINTED_REGRESSIONS} more are in --json.")
-    say(f"\n{history.status}: {history.reason}", "bold " + {0: "green", 1: "red", 3: "yellow"}[history.exit_code])
+    say(f"\n{history.status}: {history.reason}", "bold " + {0: "default", 1: "red", 3: "yellow"}[history.exit_code])
 
 
 def history_json(history: History) -> dict[str, Any]:
