@@ -24,7 +24,7 @@ EVERY = [
 ]
 
 
-@click.group(commands=[*EVERY, calibrate.calibrate], invoke_without_command=True)
+@click.group(commands=[*EVERY, calibrate.calibrate, fit.calm], invoke_without_command=True)
 @click.pass_context
 def main(context: click.Context) -> None:
     """With no name, run every benchmark but the calibration. Keep the machine otherwise idle."""

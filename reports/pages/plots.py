@@ -101,6 +101,7 @@ def line_plot(
     levels: Sequence[Level] = (),
     moment: Moment | None = None,
     y_range: tuple[float | None, float | None] = (None, None),
+    log_x: bool = False,
     log_y: bool = False,
     to_scale: bool = False,
 ) -> Markup:
@@ -125,8 +126,10 @@ def line_plot(
     x_span, y_span = spanning(all_x, 0.03 if inset else 0.0), spanning(all_y, 0.05, y_range)
     if to_scale:
         x_span, y_span = drawing.to_scale(x_span, y_span)
+    if log_x:
+        x_span = _decades(all_x, (None, None))
     canvas = Drawing(
-        Axis(*x_span, whole=not to_scale and bool(np.all(all_x == np.round(all_x)))),
+        Axis(*x_span, log=log_x, whole=not to_scale and bool(np.all(all_x == np.round(all_x)))),
         Axis(*(_decades(all_y, y_range) if log_y else y_span), log=log_y),
     )
     for window in windows:
