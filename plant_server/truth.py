@@ -10,7 +10,7 @@ from plant_server.patterns import Array
 ROW_S: Final = 0.02
 SLICES: Final = 5  # of each row, for the motor commands
 SLICE_WIDTH: Final = 9
-WIDTH = 31 + SLICES * SLICE_WIDTH
+WIDTH = 33 + SLICES * SLICE_WIDTH
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Truth:
     actuator_count: Array
     link_fault: Array  # the share of frames that the test asked to lose
     motor_swing: Array  # the widest range that one motor's command covered since the previous row
+    tones: Array = field(default_factory=lambda: np.zeros((0, 2)))  # their share and period, or zeros with none
     # About 250 a second, end to end from time 0: a duration, then the sums over it of command times time, for the four
     # commands as the controller gave them and the four as the motors got them.
     motor_slices: Array = field(default_factory=lambda: np.zeros((0, SLICE_WIDTH)))
@@ -39,7 +40,7 @@ class Truth:
     @classmethod
     def from_rows(cls, rows: bytes) -> "Truth":
         table = np.frombuffer(rows, dtype=np.float64).reshape(-1, WIDTH)
-        time_s, *blocks, last, slices = np.split(table, np.cumsum([1, 3, 3, 4, 3, 3, 3, 4, 7]), axis=1)
+        time_s, *blocks, last, tones, slices = np.split(table, np.cumsum([1, 3, 3, 4, 3, 3, 3, 4, 7, 2]), axis=1)
         slices = slices.reshape(-1, SLICE_WIDTH)
-        columns: list[Array] = [time_s[:, 0], *blocks, *last.T, slices[slices[:, 0] > 0]]
+        columns: list[Array] = [time_s[:, 0], *blocks, *last.T, tones, slices[slices[:, 0] > 0]]
         return cls(*columns)

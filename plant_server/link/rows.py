@@ -71,6 +71,7 @@ class Row:
                 float(self.actuator_count),
                 loss,
                 max(max(high[0] - low[0], high[1] - low[1]), max(high[2] - low[2], high[3] - low[3])),
+                *world.injection.tones,
             ]
         )
         self._end_slice()

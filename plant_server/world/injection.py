@@ -13,7 +13,7 @@ from plant_server.world.quadrotor import ROTOR_SIGNS, PerRotor
 
 # What one unit of each of faults.LOOPS adds to each motor's command. The rows are orthogonal.
 MIX: Final = np.array([(-right, forward, spin, 1.0) for forward, right, spin in ROTOR_SIGNS]).T
-LOWEST_HZ, HIGHEST_HZ, TONES_AN_AXIS = 0.3, 45.0, 19
+BANDS_HZ, TONES_AN_AXIS = ((0.4, 45.0), (0.4, 44.0), (0.12, 30.0), (0.15, 36.0)), 19
 # Below its crossover a loop cancels most of a tone, and what is left must still stand out from the rotors' noise.
 LOUDER_BELOW_HZ, LOUDEST = 3.0, 2.0
 
@@ -21,18 +21,19 @@ LOUDER_BELOW_HZ, LOUDEST = 3.0, 2.0
 def tone_cycles(period_s: float) -> Array:
     """For each axis, how many whole cycles each of its tones makes in a period.
 
-    The axes take turns, so no two share a tone. All counts are odd: what thrust's square law makes of two tones is
+    No two axes share a tone. All counts are odd: what thrust's square law makes of two tones is
     even, and lands on none of them.
     """
-    cycles = np.geomspace(LOWEST_HZ, HIGHEST_HZ, 4 * TONES_AN_AXIS) * period_s // 2 * 2 + 1
-    steps = 2 * np.arange(len(cycles))
-    apart: Array = np.maximum.accumulate(cycles - steps) + steps
-    return apart.reshape(-1, 4).T[::-1]
+    wanted = np.concatenate([np.geomspace(*band_hz, TONES_AN_AXIS) for band_hz in BANDS_HZ]) * period_s
+    order, steps, cycles = np.argsort(wanted, kind="stable"), 2 * np.arange(len(wanted)), np.empty(len(wanted))
+    cycles[order] = np.maximum.accumulate(wanted[order] // 2 * 2 + 1 - steps) + steps
+    return cycles.reshape(len(BANDS_HZ), -1)
 
 
 class Injection:
     def __init__(self, hover_command: float) -> None:
         self.idle = True
+        self.tones = (0.0, 0.0)  # their share and period
         self._hover_command = hover_command
         self._room = min(hover_command, 1.5 * (1 - hover_command))
         self._rad_s: Array = np.zeros(0)
@@ -45,6 +46,7 @@ class Injection:
         self._changes = [fault for fault in active if isinstance(fault, faults.LoopChange)]
         tones = [fault for fault in active if isinstance(fault, faults.Tones)]
         self.idle = not (tones or self._changes)
+        self.tones = (float(tones[-1].share), float(tones[-1].period_s)) if tones else (0.0, 0.0)
         self._rad_s, self._phases_rad, self._sizes = np.zeros(0), np.zeros(0), np.zeros((0, 4))
         if not self._changes:
             self._past.clear()

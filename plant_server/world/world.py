@@ -42,7 +42,7 @@ class World:
         self.touchdowns: tuple[tuple[float, float], ...] = ()
         self.battery_remaining = 1.0
         self.applied: PerRotor = (0.0, 0.0, 0.0, 0.0)  # the commands as the motors got them
-        self._injection = Injection(config.vehicle.hover_command)
+        self.injection = Injection(config.vehicle.hover_command)
         self._tunnel = config.tunnel
         self._reach_m = config.vehicle.reach_m
         self._has_flown = False
@@ -82,7 +82,7 @@ class World:
             self.vehicle.thrust_shares = [
                 a * b for a, b in zip(self._thrust_block[index], self._motor_shares, strict=True)
             ]
-        self.applied = commands if self._injection.idle else self._injection.applied(commands, self.time_s, dt_s)
+        self.applied = commands if self.injection.idle else self.injection.applied(commands, self.time_s, dt_s)
         if self.crash is None and dt_s > 0.0:
             sink_m_s = self.vehicle.velocity_ned_m_s[2]
             self.vehicle.step(self.applied, self.winds_ned_m_s, dt_s)
@@ -144,6 +144,6 @@ class World:
         self.vehicle.push_force_ned_n, self.vehicle.push_torque_frd_n_m = force_n, torque_n_m
         self.vehicle.payload_kg = sum(fault.mass_kg for fault in active if isinstance(fault, faults.Payload))
         self.battery_remaining = min([float(f.remaining) for f in active if isinstance(f, faults.LowBattery)] + [1.0])
-        self._injection.set(active)
+        self.injection.set(active)
         weak = [fault for fault in active if isinstance(fault, faults.WeakMotor)]
         self._motor_shares = [math.prod([f.share for f in weak if f.motor == motor]) for motor in (1, 2, 3, 4) if weak]

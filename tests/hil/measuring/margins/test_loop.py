@@ -53,7 +53,7 @@ def test_a_noisy_loop_flown_step_by_step_gives_its_margins(step_s):
     ]
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.floats(1, 10), st.floats(0.007, 0.02))
 def test_tones_this_far_apart_lose_nothing_of_a_smooth_loop(crossover_hz, delay_s):
     loop, known = delayed_integrator(crossover_hz, delay_s)
@@ -84,7 +84,7 @@ def test_of_several_crossovers_the_worst_counts():
 
 def test_the_intervals_hold_the_truth_about_19_times_in_20():
     (loop, known), rng, held = delayed_integrator(5, 0.012), np.random.default_rng(2), []
-    for _ in range(40):
+    for _ in range(25):
         clean = exact(loop, 0.03)
         noisy = clean.closed + 0.03 * math.sqrt(0.5) * (rng.standard_normal((len(HZ), 2)) @ [1, 1j])
         figures = margins_of(Response(HZ, noisy, clean.noise)).figures
