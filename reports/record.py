@@ -219,6 +219,8 @@ class Run(Model):
     left_out: list[str] = []  # tests that were collected and not run
     easier: list[str] = []  # how the bench makes the trial easier than the standard one
     complete: bool = False  # the whole standard sweep was flown and judged, at limits no looser than the default
+    cleared_duty: int | float | None = None  # the highest duty up to which everything holds
+    cleared_wind_m_s: float | None = None  # the mean wind at that duty
     ready_to_fly: bool = False
     not_ready: list[str] = []  # why not, each with what to do
     started: AwareDatetime | None = None

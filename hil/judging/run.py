@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from hil.bench.description import Bench
 from hil.judging import coverage
+from hil.judging.cleared import cleared_duty, wind_m_s
 from hil.judging.ease import easements
 from hil.judging.pairing import Pairing
 from hil.judging.readiness import with_readiness
@@ -55,6 +56,8 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
             Verdict.INVALID if troubles else None,
         ]
     )
+    run.cleared_duty = None if troubles or unflown or account.failures else cleared_duty(flights)
+    run.cleared_wind_m_s = wind_m_s(bench, run.cleared_duty)
     gaps = coverage.shortfalls(bench, run)
     run.complete, run.not_covered = (
         finished and not gaps and not unflown,
