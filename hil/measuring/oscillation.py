@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.measuring.margins.response import evenly
-from hil.signals.signals import Window
+from hil.signals.signals import Signal, Window
 from plant_server.config import STEP_S
 from plant_server.faults import LOOPS
 from plant_server.patterns import Array
@@ -30,10 +30,10 @@ class Oscillation:
         return f"It oscillated in {self.axis} at {self.hz:.2g} Hz."
 
 
-def oscillation_in(truth: Truth, window: Window) -> Oscillation | None:
-    """The strongest. Give a window in which the setpoint stood still, since a motion that was asked for looks the same.
+def oscillation_in(truth: Truth, window: Window, setpoint: Signal | None = None) -> Oscillation | None:
+    """The strongest. A fast one shows in the motor commands, and a slow one, which takes little effort, in the motion.
 
-    A fast one shows in the motor commands, and a slow one, which takes little effort, in the vehicle's motion.
+    A motion that was asked for looks the same, so a slow one counts only after the setpoint last moved.
     """
     start_s, end_s = window[0], min(window[1], float(truth.time_s[-1]))
     if end_s - start_s < FAST_SPAN_S / 2:
@@ -41,6 +41,11 @@ def oscillation_in(truth: Truth, window: Window) -> Oscillation | None:
     commands = evenly(truth.motor_slices, start_s, end_s - start_s, STEP_S)[:, :4] @ MIX.T / 4
     if fast := strongest(commands / LEAST_COMMAND, STEP_S, FAST_SPAN_S):
         return fast
+    if setpoint is not None:
+        moved_s = setpoint.time_s[1:][np.diff(setpoint.values, axis=0).any(axis=1)]
+        start_s = float(moved_s[moved_s < end_s].max(initial=start_s))
+    if end_s - start_s < FAST_SPAN_S:
+        return None
     rows = np.searchsorted(truth.time_s, np.arange(start_s, end_s, 2 * ROW_S))
     angles_rad = np.unwrap([to_euler(quaternion(attitude)) for attitude in truth.attitude[rows]], axis=0)
     motion = np.column_stack([angles_rad / LEAST_ANGLE_RAD, truth.position_ned_m[rows, 2] / LEAST_HEIGHT_M])

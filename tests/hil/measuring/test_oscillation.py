@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from hil.measuring.oscillation import oscillation_in
+from hil.signals.signals import Signal
 from plant_server.rotation import from_euler
 from plant_server.truth import WIDTH, Truth
 from plant_server.world.injection import MIX
@@ -56,6 +57,11 @@ def test_the_axis_and_the_frequency_are_named(parts, sentence):
 )
 def test_noise_a_step_and_a_fall_are_none(parts):
     assert oscillation_in(flown(**parts), (0, 40)) is None
+
+
+def test_a_slow_motion_that_was_asked_for_is_none():
+    down = sine(0.2, 0.45, ROWS_S) * (ROWS_S < 30)
+    assert oscillation_in(flown(down=down), (0, 40), Signal(ROWS_S, np.outer(down, [0, 0, 1]))) is None
 
 
 def test_only_the_window_counts():
