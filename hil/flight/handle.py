@@ -29,6 +29,7 @@ TAKE_OFF_TIMEOUT_S = 20.0
 TURN_TIMEOUT_S, TURNED_RAD = 10.0, 0.1
 ON_THE_GROUND_S = 5.0  # for the land detector to notice, and the log to close
 MODE_TIMEOUT_S = 3.0
+STEP_WIDTH_S = 1e-4
 NOWHERE = (math.nan,) * 3
 
 
@@ -140,9 +141,9 @@ class Flight(Core):
         """Replace the Offboard setpoint, which the harness then repeats."""
         if not isinstance(setpoint, Setpoint):
             raise ValueError(f"A setpoint must be a hil.Setpoint, and not {setpoint!r}.")
-        if self.setpoints and self.time_s - self.setpoints[-1][0] > 2 * STRIDE_S:  # a step, and no slow slide
-            self.setpoints.append((self.time_s - 0.001, self.setpoints[-1][1]))
-        self._transmit(setpoint)
+        if self.setpoints:  # a step, where `move_to` makes a slide
+            self.setpoints.append((self.time_s + STEP_WIDTH_S, self.setpoints[-1][1]))
+        self._transmit(setpoint, 2 * STEP_WIDTH_S)
 
     def follow(self, controller: Callable[[State], Setpoint], duration_s: float) -> None:
         """Fly an Offboard controller of your own, which is called 50 times a second."""
@@ -272,9 +273,9 @@ class Flight(Core):
     def _aim(self, point_ned_m: Vector) -> None:
         self._transmit(Setpoint(point_ned_m))
 
-    def _transmit(self, setpoint: Setpoint) -> None:
+    def _transmit(self, setpoint: Setpoint, after_s: float = 0.0) -> None:
         point, heading_rad = setpoint.position_ned_m, setpoint.heading_rad
-        self.setpoints.append((self.time_s, NOWHERE if point is None else vector(point)))
+        self.setpoints.append((self.time_s + after_s, NOWHERE if point is None else vector(point)))
         self._heading_rad = self._heading_rad if heading_rad is None else heading_rad
         message = setpoint.message(self._client.address, self._heading_rad)
         if self._sending not in (None, message.get_msgId()) or self.time_s - self._sent_s < SETPOINT_PERIOD_S:

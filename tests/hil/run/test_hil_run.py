@@ -13,6 +13,8 @@ from contextlib import ExitStack
 import pytest
 from support import SHORT_TOML, eventually, hil, our_processes, read_record, started
 
+FAILSAFES = ("pose-loss", "setpoint-loss", "kill", "disarm-in-air", "low-battery", "geofence")
+
 
 @pytest.fixture
 def short(tmp_path):
@@ -40,9 +42,9 @@ def test_the_whole_sweep_passes(tmp_path):
         [],
         True,
     )
-    assert [f["name"] for f in record["flights"]] == [
+    assert [f["name"] for f in record["flights"]][:20] == [
         f"{kind}-{duty}" for duty in range(30, 71, 10) for kind in ("hover", "baseline")
-    ] + ["axes", "axes-baseline"]
+    ] + ["axes", "axes-baseline", "landing", "manoeuvre", *FAILSAFES]
     assert [m["verdict"] for name, m in record["flights"][10]["measurements"].items() if "_tracking_" in name] == [
         "PASS"
     ] * 6

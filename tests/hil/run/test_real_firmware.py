@@ -79,3 +79,17 @@ def test_stock_px4_tracks_and_fails_convergence_saying_why(tmp_path):
     measurements = read_record(tmp_path / "run")["flights"][0]["measurements"]
     assert (done.returncode, measurements["position_error_peak"]["verdict"]) == (1, "PASS")
     assert "publishes no force estimate" in measurements["force_estimate_error"]["note"]
+
+
+@pytest.mark.px4("HIL_PX4_SITL")
+def test_the_eso_build_falls_without_poses_and_passes_the_rest_of_the_flight(tmp_path):
+    done = hil("run", sitl(), "--suite=flight", "--suite=failsafes", "--out", tmp_path / "run")
+    record = read_record(tmp_path / "run")
+    assert (done.returncode, [f["name"] for f in record["flights"] if f["verdict"] != "PASS"]) == (1, ["pose-loss"])
+    assert record["reasons"][0].startswith("pose-loss: The vehicle fell")
+
+
+@pytest.mark.px4("HIL_PX4_STOCK")
+def test_stock_px4_passes_the_whole_flight(tmp_path):
+    done = hil("run", sitl("HIL_PX4_STOCK"), "--suite=flight", "--suite=failsafes", "--out", tmp_path / "run")
+    assert done.returncode == 0, done.stdout
