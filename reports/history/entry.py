@@ -65,7 +65,7 @@ class Entry:
 def read_entry(stored: Stored) -> Entry:
     run = stored.run
     judged = [flight for flight in run.flights if Verdict.INVALID not in (run.verdict, flight.verdict)]
-    outcomes = {flight.name: _outcome(flight, run) for flight in judged}
+    outcomes = {flight.name: _outcome(flight) for flight in judged}
     if run.verdict is not Verdict.INVALID:
         explained = any(outcome.failures and not outcome.risk_accepted for outcome in outcomes.values())
         unexplained = run.verdict is Verdict.FAIL and not explained  # as by a test's own assertion
@@ -93,10 +93,8 @@ def sort_into_setups(entries: list[Entry]) -> None:
         setups[entry.setup] |= entry.flown
 
 
-def _outcome(flight: FlightRecord, run: Run) -> Outcome:
+def _outcome(flight: FlightRecord) -> Outcome:
     """A baseline may crash, and some flights are meant to fall, so only what was held against a flight counts."""
-    table = run.bench.get("accept")
-    listed = not flight.baseline and isinstance(table, dict) and flight.group in table
     said = {cause.measurement: cause.text for cause in flight.causes}
     failures = {
         name: said.get(name, f"{name} is out of its limit.")
@@ -106,7 +104,7 @@ def _outcome(flight: FlightRecord, run: Run) -> Outcome:
     if flight.verdict is Verdict.FAIL and (flight.incidents or not flight.whole or not failures):
         sentence = " ".join((flight.incidents or flight.reasons)[:1])
         failures = {CRASHED if flight.crashed else FAILED: sentence} | failures
-    return Outcome(failures, listed or (bool(failures) and run.verdict is Verdict.PASS))
+    return Outcome(failures, flight.accepted if failures else flight.acceptance is not None)
 
 
 def _flown(run: Run) -> Setup:

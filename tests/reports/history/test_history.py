@@ -242,6 +242,7 @@ def risky(make):
         }
         verdict = delay if verdict == "PASS" else verdict
         flight = make.flight("pose-loss", duty=None, ending=ending, verdict=verdict, measurements=taken)
+        flight.acceptance = "tethered"
         bench = {"accept": {"pose-loss": f"tethered, as of night {count}"}}
         make.folder(make.run(make.flight(), flight, night=count, verdict=Verdict.PASS, bench=bench), f"night-{count}")
         count += 1
