@@ -100,6 +100,7 @@ def line_plot(
     windows: Sequence[Window] = (),
     levels: Sequence[Level] = (),
     moment: Moment | None = None,
+    x_range: tuple[float | None, float | None] = (None, None),
     y_range: tuple[float | None, float | None] = (None, None),
     log_x: bool = False,
     log_y: bool = False,
@@ -123,7 +124,7 @@ def line_plot(
     all_x = np.concatenate([*(x for x, _ in points), *([w.start, w.end] for w in windows), [m.x for m in moments]])
     all_y = np.concatenate([*(y for _, y in points), [level.value for level in levels]])
     inset = moments or any(_marked(line, y).any() for line, (_, y) in zip(series, points, strict=True))
-    x_span, y_span = spanning(all_x, 0.03 if inset else 0.0), spanning(all_y, 0.05, y_range)
+    x_span, y_span = spanning(all_x, 0.03 if inset else 0.0, x_range), spanning(all_y, 0.05, y_range)
     if to_scale:
         x_span, y_span = drawing.to_scale(x_span, y_span)
     if log_x:
