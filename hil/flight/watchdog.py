@@ -69,7 +69,7 @@ class Watchdog:
         if status.time_s - at_s > JUST_NOW_S or not status.on_floor:
             return Mishap(Cause.CRASH, status.time_s, contact=status.crash)
         cause = Cause.FALL if speed_m_s > HARD_LANDING_M_S else Cause.CRASH
-        return Mishap(cause, at_s, contact=f"{status.crash} at {speed_m_s:.1f} m/s")
+        return self.mishap(cause, at_s, contact=f"{status.crash} at {speed_m_s:.1f} m/s")
 
     def _diagnose_silence(self) -> None:
         """Outputs that come back leave only a gap, which the timing check will judge."""
@@ -86,7 +86,7 @@ class Watchdog:
         if not client.until(lambda: client.plant.status.actuator_age_s < SUSPICIOUS_S, SUSPICIOUS_S):
             raise self.mishap(Cause.SILENT)
 
-    def mishap(self, cause: Cause, **facts: object) -> Mishap:
+    def mishap(self, cause: Cause, at_s: float | None = None, /, **facts: object) -> Mishap:
         client = self._client
         recent = [m.text for m in client.messages if m.time_s > client.time_s - 5][-2:]
         return Mishap(

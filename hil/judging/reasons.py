@@ -11,7 +11,7 @@ RECENT_S, LAST_S = 30.0, 2.0
 WORDS = {
     Cause.LAST_MOMENTS: "In its last {span_s:g} s: {complaint}",
     Cause.CRASH: "The vehicle {contact}.",
-    Cause.FALL: "The vehicle fell, and {contact}.",
+    Cause.FALL: "The vehicle fell, and {contact}.{said}",
     Cause.UNMET: "The firmware did not give {what} within {within_s:.3g} s. {why}{said}",
     Cause.NO_TAKE_OFF: "The vehicle did not reach the hover point within {within_s:g} s of arming.",
     Cause.NO_LANDING: "The vehicle did not land within {within_s:g} s of the command.",

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hil.measuring.measure import Measurer
-from hil.signals.signals import NotTaken, Signal, attitudes_at, thrust_along_body_up
+from hil.signals.signals import NotTaken, Signal, thrust_along_body_up
 from plant_server.patterns import Array
 
 REACHED = 0.9  # a limit that was not approached so closely has not been tested
@@ -59,6 +59,14 @@ def remaining_error_m(m: Measurer) -> float:
 
 def heading_swing_rad(m: Measurer) -> float:
     """The range of headings that the vehicle faced while it crossed south."""
-    true = m.over(m.true("attitude"), span="crossing")
-    w, x, y, z = attitudes_at(true, true.time_s).T
-    return float(np.ptp(np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)), period=math.tau)))
+    return float(np.ptp(np.unwrap(_headings_rad(m, "crossing"))))
+
+
+def heading_error_rad(m: Measurer, goals_rad: dict[str, float]) -> float:
+    """At the end of each of these spans."""
+    return max(abs(math.remainder(_headings_rad(m, span)[-1] - goal, math.tau)) for span, goal in goals_rad.items())
+
+
+def _headings_rad(m: Measurer, span: str) -> Array:
+    w, x, y, z = m.over(m.true("attitude"), span=span).values.T
+    return np.asarray(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))

@@ -57,8 +57,18 @@ def test_the_harness_does_not_disarm_for_a_firmware_that_will_not(monkeypatch):
 def test_limits_that_do_not_hold_and_a_missing_feed_forward_are_each_named(monkeypatch):
     believing(monkeypatch, PositionLoop, "tune", MPC_TILTMAX_AIR=45, MPC_XY_VEL_MAX=3, MPC_THR_MAX=0.95)
     aim = Pilot.aim
-    monkeypatch.setattr(Pilot, "aim", lambda self, demand: aim(self, demand._replace(acceleration_ned_m_s2=(0, 0, 0))))
-    assert failed(flown("manoeuvre")) >= {"path_error", "speed_of_limit", "tilt_of_limit", "thrust_of_limit"}
+    monkeypatch.setattr(
+        Pilot,
+        "aim",
+        lambda self, demand: aim(self, demand._replace(acceleration_ned_m_s2=(0, 0, 0), yaw_rad=abs(demand.yaw_rad))),
+    )
+    assert failed(flown("manoeuvre")) >= {
+        "path_error",
+        "heading_error",
+        "speed_of_limit",
+        "tilt_of_limit",
+        "thrust_of_limit",
+    }
 
 
 @pytest.mark.parametrize(
