@@ -33,7 +33,3 @@ def held_rate_hz(rate_hz: float, truth: Truth, window_s: tuple[float, float]) ->
     gaps_s = truth.sensor_gap_s[(truth.time_s > window_s[0]) & (truth.time_s <= window_s[1]) & (truth.link_fault == 0)]
     usual_s = float(np.median(gaps_s)) if gaps_s.size else 0.0
     return round(1 / usual_s) if usual_s > 1.5 / rate_hz else rate_hz
-
-
-def flown_rate_hz(sensors: Sensors, target_kind: str, parameters: Mapping[str, int | float | None]) -> float:
-    return rates_to_try_hz(sensors, parameters)[-1 if target_kind == "serial" else 0]

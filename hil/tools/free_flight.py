@@ -10,8 +10,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from hil.bench.textfile import parse_number
 from hil.errors import BenchError
-from hil.mavlink.client import Client
-from hil.px4.versions import Release
+from hil.px4.arming import place_the_room
 from hil.run.settings import Settings
 from hil.targets.factory import make_target
 from hil.targets.prepared import PreparedTarget
@@ -20,9 +19,6 @@ from plant_server.link.plant import LinkLost
 from plant_server.patterns import Uniform
 
 STRIDE_S = 0.02
-ORIGIN = (450_000_000, 0, 0)  # 45° north, 0° east, at sea level
-FIX_PERIOD_S = 0.1
-PLACING_TIMEOUT_S = 20.0  # PX4 watches a fix for 10 s before it believes it
 
 
 def serve(settings: Settings, udp_port: int, duty: float, say: Callable[[str], None]) -> str:
@@ -33,7 +29,8 @@ def serve(settings: Settings, udp_port: int, duty: float, say: Callable[[str], N
     prepared = PreparedTarget(target, settings.bench, settings.from_file, options, own_estimator=False)
     try:
         client = prepared.start(seed=settings.seed)
-        _place_the_room(client, prepared.release)
+        client.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, 100_000)
+        place_the_room(client, prepared.release)
         client.plant.order(OpenRelay(udp_port, commands=True))  # only now that HITL mode is confirmed
         client.plant.order(AllowLanding())
         client.plant.order(Uniform(duty))
@@ -62,19 +59,6 @@ def serve(settings: Settings, udp_port: int, duty: float, say: Callable[[str], N
     finally:
         for note in prepared.close():
             say(note)
-
-
-def _place_the_room(client: Client, release: Release) -> None:
-    """With no transmitter, PX4 arms only in a mode such as Hold, which works in latitude and longitude."""
-    unknown_course, satellites = 65535, 12
-    fix = mavlink.MAVLink_hil_gps_message(0, 3, *ORIGIN, 30, 30, 0, 0, 0, 0, unknown_course, satellites)
-    client.send(fix, FIX_PERIOD_S)  # it is never fused
-    client.until(lambda: mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED in client.latest, PLACING_TIMEOUT_S)
-    if release.origin_from_gps:
-        client.until(lambda: mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT in client.latest, PLACING_TIMEOUT_S)
-    else:
-        client.send(mavlink.MAVLink_set_gps_global_origin_message(client.address[0], *ORIGIN))
-    client.pause(4.0)  # until PX4's checks trust the new position
 
 
 def _typed_lines() -> Iterator[list[str]]:
