@@ -56,7 +56,7 @@ class Flight(Core):
         self._say("arming")
         self._aim(point_ned_m)
         arming.arm_in_offboard(client, self.release)
-        armed_s, self._armed, self._due_mode, self._seen_mode = self.time_s, True, "offboard", "offboard"
+        armed_s, self._armed, self._due_mode, self._seen_mode = self.time_s, True, "offboard", ""
         self.schedule.stays.append(Stay(armed_s, self._fans_on))
         self._starts_s.setdefault("armed", armed_s)
         self._ends_s.pop("armed", None)

@@ -90,5 +90,5 @@ class Watchdog:
         client = self._client
         recent = [m.text for m in client.messages if m.time_s > client.time_s - 5][-2:]
         return Mishap(
-            cause, client.time_s, said=f" It said: {'; '.join(map(repr, recent))}." if recent else "", **facts
+            cause, at_s or client.time_s, said=f" It said: {'; '.join(map(repr, recent))}." if recent else "", **facts
         )

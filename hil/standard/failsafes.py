@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hil.flight.handle import Flight
 
 LONGEST_TIMER_S = 60.0
+BLIND_DETECTION_S = 30.0  # the land detector waits for a still height, and a barometer alone is slow to give one
 FENCE_M, FENCE_ABOVE_M, LEAVING_M_S = 1.0, 0.6, 0.25
 FENCE_BLUR_S = 1.5  # the vehicle takes a moment to get going, and home is only so exact
 
@@ -65,7 +66,7 @@ def _see_it_through(
                 flight.set_mode(LAND)
         elif reaction.action != LAND:
             flight.expect("touchdown", within_s=120, why="Its return must end in a landing.")
-        come_down(flight)
+        come_down(flight, BLIND_DETECTION_S)
 
 
 def pose_loss(flight: "Flight") -> None:

@@ -1,4 +1,4 @@
-"""Seeded defects in the reference controller's take-off, limits, landing and failsafes. Each must FAIL for its reason."""
+"""Seeded defects in the reference controller's take-off, limits, landing and failsafes."""
 
 import math
 
