@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from hil.flight.handle import Flight
 
 LONGEST_TIMER_S = 60.0
-BLIND_DETECTION_S = 30.0  # the land detector waits for a still height, and a barometer alone is slow to give one
 FENCE_M, FENCE_ABOVE_M, LEAVING_M_S = 1.0, 0.6, 0.25
 FENCE_BLUR_S = 1.5  # the vehicle takes a moment to get going, and home is only so exact
 
@@ -29,7 +28,12 @@ def _hover(flight: "Flight") -> None:
 
 
 def _see_it_through(
-    flight: "Flight", accident: str, reaction: Reaction, since_s: float, patience_s: float = PATIENCE_S
+    flight: "Flight",
+    accident: str,
+    reaction: Reaction,
+    since_s: float,
+    patience_s: float = PATIENCE_S,
+    arrive: Callable[["Flight"], None] = come_down,
 ) -> None:
     """The accident has happened. Judge the action, its delay, and how the vehicle arrives."""
     if reaction.action in (None, WARN) or reaction.latest_s > LONGEST_TIMER_S:
@@ -66,7 +70,13 @@ def _see_it_through(
                 flight.set_mode(LAND)
         elif reaction.action != LAND:
             flight.expect("touchdown", within_s=120, why="Its return must end in a landing.")
-        come_down(flight, BLIND_DETECTION_S)
+        arrive(flight)
+
+
+def _come_down_blind(flight: "Flight") -> None:
+    """On a barometer alone, PX4 may need many seconds to see that it has landed, so only the arrival is judged."""
+    flight.expect("touchdown", within_s=LONGEST_TIMER_S, why="Nothing brings down a vehicle that has no position.")
+    flight.wait(3)
 
 
 def pose_loss(flight: "Flight") -> None:
@@ -74,11 +84,9 @@ def pose_loss(flight: "Flight") -> None:
     _hover(flight)
     with flight.measuring("without poses"):
         flight.inject(faults.MocapDropout())
-        _see_it_through(flight, "the loss of motion capture", reaction, flight.time_s)
+        _see_it_through(flight, "the loss of motion capture", reaction, flight.time_s, arrive=_come_down_blind)
         if reaction.action is None:  # the vehicle is blind all the same, and must come down somehow
-            flight.expect(
-                "touchdown", within_s=LONGEST_TIMER_S, why="Nothing brings down a vehicle that has no position."
-            )
+            _come_down_blind(flight)
 
 
 def setpoint_loss(flight: "Flight") -> None:

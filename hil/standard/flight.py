@@ -33,10 +33,10 @@ FOLLOWERS = {
 }
 
 
-def come_down(flight: "Flight", detection_s: float = DETECTION_S + PATIENCE_S) -> None:
+def come_down(flight: "Flight") -> None:
     """The firmware is landing. It must notice the floor, and disarm by itself."""
     flight.expect("touchdown", within_s=30)
-    flight.expect("landed", within_s=detection_s, why="Look at the land detector.")
+    flight.expect("landed", within_s=DETECTION_S + PATIENCE_S, why="Look at the land detector.")
     if (timer_s := flight.parameter("COM_DISARM_LAND", 0)) <= 0:
         flight.not_covered(f"Disarming after a landing: the owner has switched it off (COM_DISARM_LAND = {timer_s:g}).")
         flight.command("COMPONENT_ARM_DISARM", 0)  # as the pilot would, and not by force
