@@ -2,6 +2,7 @@
 # Starts a PX4 POSIX build, v1.13 to v1.17, with the modules that a quadrotor's board runs and a single MAVLink link.
 # HIL_TERMINAL is that link. With HIL_TCP_PORT the build runs in lockstep; without, it boots as a board does.
 . px4-alias.sh
+R=./ # PX4's scripts use it unquoted, and the temporary folder's path may hold a space
 
 set VEHICLE_TYPE none
 set LOGGER_ARGS ""
