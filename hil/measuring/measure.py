@@ -48,6 +48,7 @@ class Measurer(Estimates):
             "setpoint_tunnel_m": (evidence.setpoint_ned_m.at(time_s) - centre_ned_m) * TUNNEL_TO_NED,
             "position_error_m": self.position_error_m.values[:, 0],
             "attitude_error_rad": self.attitude_error_rad.at(time_s)[:, 0],
+            "attitude_frd_to_ned": truth.attitude,
             "rate_frd_rad_s": truth.rate_frd_rad_s,
             "wind_m_s": truth.wind_m_s,
             "motor_commands": truth.motor_commands,
