@@ -4,6 +4,13 @@ import re
 
 from reports.record import Measurement, Run, Target, Verdict
 
+ENDINGS = {
+    "landed": "",
+    "dropped": "dropped, as the test asks",
+    "crashed": "crashed",
+    "firmware": "cut short",
+    "bench": "not judged",
+}
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -50,6 +57,8 @@ def meaning(run: Run) -> str:
         return "The bench could not judge this firmware. Mend the bench and run again."
     if run.verdict is Verdict.FAIL:
         return "Do not fly this build."
+    if run.ready_to_fly and run.accepted:
+        return "Ready to fly, with accepted risk: the rest of the sweep passed on a physical board."
     if run.ready_to_fly:
         return "Ready to fly: the whole sweep passed on a physical board."
     if target.hardware and run.not_ready:

@@ -4,18 +4,19 @@ from collections.abc import Mapping
 
 from pydantic import JsonValue
 
-from reports.record import Run
+from reports.record import Run, Verdict
 from reports.wording import target_text
 
 
 def headline(run: Run) -> str:
     """A log's record says INVALID, so that no script takes it for a pass. To a reader it was simply not judged."""
-    return "NOT JUDGED" if run.is_log else run.verdict.value
+    risk = " with accepted risk" * (run.verdict is Verdict.PASS and bool(run.accepted))
+    return "NOT JUDGED" if run.is_log else run.verdict.value + risk
 
 
 def tone(run: Run) -> str:
-    """The class that colours the headline."""
-    return "" if run.is_log else run.verdict.lower()
+    """The class that colours the headline. Green is for a run that clears the build, and for nothing else."""
+    return "" if run.is_log else "cleared" if run.ready_to_fly else run.verdict.lower()
 
 
 def date_text(run: Run) -> str:

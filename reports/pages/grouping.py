@@ -20,7 +20,7 @@ def _least_margin(flight: FlightRecord) -> float:
 
 
 def worst_flight(flights: list[FlightRecord]) -> FlightRecord | None:
-    return min(flights, key=lambda flight: (SEVERITY[flight.verdict], _least_margin(flight)), default=None)
+    return min(flights, key=lambda f: (SEVERITY[f.verdict], f.harm, _least_margin(f)), default=None)
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """Renders the templates beside this module into pages that are one file each and load nothing."""
 
+import base64
 import functools
+import hashlib
 import math
 import os
 from pathlib import Path
@@ -36,6 +38,11 @@ def signed_percent(share: float | None) -> str:
     return f"{share:+.{0 if abs(share) >= 0.1 else 1}%}".replace("-", "−")
 
 
+def script_source(script: str) -> str:
+    """What a content security policy needs to allow this one script. A filter in templates."""
+    return f"sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}"
+
+
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -45,7 +52,9 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent, signed_percent=signed_percent)
+    environment.filters.update(
+        number=number, percent=percent, signed_percent=signed_percent, script_source=script_source
+    )
     return environment
 
 

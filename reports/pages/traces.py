@@ -8,14 +8,19 @@ from reports.pages.plots import Array, Series, Window
 from reports.record import FlightRecord
 from reports.storage import RecordError, load_series
 
+LEAD_IN_S = 1.0
+
 
 class Trace:
-    """Time counts from the start of the hover where `aligned`, so that two flights can share an axis."""
+    """Time counts from the start of the hover where `aligned`, so that two flights can share an axis.
 
-    def __init__(self, flight: FlightRecord, folder: Path, *, aligned: bool = True) -> None:
-        self.flight, self.problem = flight, ""
+    A `whole` trace is never cut, and its time counts from arming.
+    """
+
+    def __init__(self, flight: FlightRecord, folder: Path, *, aligned: bool = True, whole: bool = False) -> None:
+        self.flight, self.whole, self.problem = flight, whole, ""
         self._series: dict[str, Array] = {}
-        self.origin_s = origin_s(flight) if aligned else 0.0
+        self.origin_s = origin_s(flight, "armed" if whole else "hover") if aligned else 0.0
         if flight.series is None:
             self.problem = f"{flight.name} recorded no time series."
         else:
@@ -37,6 +42,8 @@ class Trace:
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or index >= values.shape[1]:
             values, index = np.full((self._time_s.size, 1), np.nan), 0
+        if self.whole:
+            return values[self._time_s >= self.origin_s - LEAD_IN_S, index]
         start_s, end_s = self.flight.windows_s.get(window or "", (-np.inf, np.inf))
         if wind := self.flight.windows_s.get("wind"):
             start_s, end_s = min(start_s, wind[0]), max(end_s, wind[1])
@@ -54,5 +61,5 @@ class Trace:
         return [Window(label, span[0] - self.origin_s, span[1] - self.origin_s)] if span else []
 
 
-def origin_s(flight: FlightRecord) -> float:
-    return flight.windows_s.get("hover", (0.0, 0.0))[0]
+def origin_s(flight: FlightRecord, window: str = "hover") -> float:
+    return flight.windows_s.get(window, (0.0, 0.0))[0]

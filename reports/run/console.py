@@ -7,15 +7,23 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from reports.record import Run, Verdict
+from reports.pages.facts import headline, tone
+from reports.record import FlightRecord, Run, Verdict
 from reports.run import overview
+from reports.run.findings import findings
+from reports.run.remarks import remarks
 from reports.wording import figure, limit_text, printable, target_text
 
-STYLES = {Verdict.PASS: "green", Verdict.FAIL: "red", Verdict.INVALID: "yellow"}
+STYLES = {"cleared": "green", "pass": "cyan", "fail": "red", "invalid": "yellow", "accepted": "yellow", "": "dim"}
 
 
 def verdict_text(verdict: Verdict) -> Text:
-    return Text(verdict, style=f"bold {STYLES[verdict]}")
+    return Text(verdict, style=f"bold {STYLES[verdict.lower()]}")
+
+
+def status_text(flight: FlightRecord) -> Text:
+    word, its_tone = overview.status(flight)
+    return Text(word, style=f"bold {STYLES[its_tone]}")
 
 
 def print_run(run: Run, console: Console, folder: Path, *, all_values: bool = False) -> None:
@@ -23,26 +31,36 @@ def print_run(run: Run, console: Console, folder: Path, *, all_values: bool = Fa
         if text:
             console.print(Text(printable(text), style=style), soft_wrap=True)
 
-    console.print(
-        Text.assemble("\n", verdict_text(run.verdict), printable(f": {target_text(run.target)}.")), soft_wrap=True
-    )
-    against = run.not_ready if all_values or overview.nearly_ready(run) else run.not_ready[:1]
-    say(" ".join([f"{overview.clearance(run)}.", *against]), "bold")
+    verdict, said = Text(headline(run), style=f"bold {STYLES[tone(run)]}"), remarks(run)
+    console.print(Text.assemble("\n", verdict, printable(f": {target_text(run.target)}.")), soft_wrap=True)
+    against, further = overview.obstacles(run)
+    say(" ".join([f"{overview.clearance(run)}.", *against, *further * all_values]), "bold")
     say(overview.outcome(run))
-    for reason in run.reasons:
-        say(f"  {reason}", STYLES[run.verdict])
+    say(overview.wind_text(run))
+    for reason in run.reasons if all_values else findings(run):
+        say(f"  {reason}", STYLES[run.verdict.lower()])
+    for text, failed in overview.risk_texts(run):
+        say("\n  ".join([f"Accepted risk: {text}", *failed]), "yellow")
+    for text in said.switched_off:
+        say(f"Not covered: {text}", "bold yellow")
     say(overview.easier_text(run), "yellow")
     say(": ".join(overview.thinnest_text(run) or ()))
     if run.flights:
         console.print(_values(run) if all_values else _margins(run))
-    for label, sentences, style in (("Not covered", run.not_covered, "dim"), ("Warning", run.warnings, "yellow")):
+    for label, sentences, style in (
+        ("Warning", said.warnings, "yellow"),
+        ("Not covered", said.particular, ""),
+        ("Not covered", said.routine * all_values, "dim"),
+        ("Warning", said.routine_warnings * all_values, "dim"),
+    ):
         for sentence in sentences:
             say(f"{label}: {sentence}", style)
+    if not all_values and (count := len(said.routine + said.routine_warnings)):
+        say(f"Remarks that hold for every run of this set-up: {count}, in the report or with --all-values.", "dim")
     if all_values and (changed := run.tuning + run.overrides):
         say(f"Not flown: {', '.join(f'{o.name} = {o.owner}' for o in changed)}.", "dim")
     console.print(  # the verdict once more, since the first line may have scrolled away
-        Text.assemble(verdict_text(run.verdict), (printable(f". Report: {folder / 'report.html'}"), "dim")),
-        soft_wrap=True,
+        Text.assemble(verdict, (printable(f". Report: {folder / 'report.html'}"), "dim")), soft_wrap=True
     )
 
 
@@ -60,20 +78,21 @@ def _margins(run: Run) -> Table:
     table = _table("Flight", "Verdict", "Margin", "Thinnest on")
     for flight in run.flights:
         room, words = overview.flight_text(flight)
-        table.add_row(Text(printable(flight.name)), verdict_text(flight.verdict), room, Text(printable(words)))
+        table.add_row(Text(printable(flight.name)), status_text(flight), room, Text(printable(words)))
     return table
 
 
 def _values(run: Run) -> Table:
     table = _table("Measurement", "Value", "Limit", "Verdict")
     for flight in run.flights:
-        ending = overview.ENDINGS[flight.ending]
+        ending = overview.ending_text(flight)
         title = Text(printable(flight.name + (ending and f" ({ending})")), style="bold")
         if table.row_count:
             table.add_row()
-        table.add_row(title, "", "", verdict_text(flight.verdict))
+        table.add_row(title, "", "", status_text(flight))
         for key, m in flight.measurements.items():
             name = Text.assemble(printable(m.heading), (printable(f" ({key})"), "dim"))
             value = "no value" if m.value is None and m.verdict is Verdict.PASS else figure(m.value, m.unit)
-            table.add_row(name, Text(printable(value)), limit_text(m), verdict_text(m.verdict) if m.verdict else "")
+            verdict = m.verdict and (overview.CONTROL_CHECK[m.verdict] if flight.baseline else verdict_text(m.verdict))
+            table.add_row(name, Text(printable(value)), limit_text(m), verdict or "")
     return table

@@ -6,12 +6,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reports.pages.plots import Array, Level, Moment, Series, Window
-from reports.record import AXES, Cause, FlightRecord, Measurement, Reason, Run, Verdict
+from reports.record import AXES, Cause, FlightRecord, Measurement, Reason, Run
+from reports.run.findings import TOUCHDOWN, accidents, by_harm, findings
 from reports.run.flight_plots import FlightPlots, Plot
 
 AXIS_ESTIMATES, AXIS_TRACKING = ([f"{axis}_{kind}_error" for axis in AXES] for kind in ("estimate", "tracking"))
+# The plot of each check of a whole flight, and the card's block that it is taken in. Any other gets the height.
+JOURNEY_PLOTS: dict[str, tuple[Callable[[FlightPlots], Plot], str]] = {
+    "drift_in_still_air": (lambda plots: plots.position(0), ""),
+    "drift_in_wind": (lambda plots: plots.position(0), ""),
+    "thrust_after_landing": (lambda plots: plots.motors(plots.main), ""),
+    "kill_delay": (lambda plots: plots.motors(plots.main), ""),
+    "path_error": (lambda plots: plots.error(0), "path"),
+    "turn_position_error": (lambda plots: plots.error(0), "turn"),
+    "heading_swing": (FlightPlots.heading, "crossing"),
+    "speed_of_limit": (lambda plots: plots.position(0), "steps"),
+    "tilt_of_limit": (FlightPlots.tilt, "steps"),
+    "thrust_of_limit": (lambda plots: plots.motors(plots.main), "climb"),
+    "step_overshoot": (lambda plots: plots.position(0), "steps"),
+    "step_remaining_error": (lambda plots: plots.position(0), "steps"),
+}
 MAX_TRIED = 4  # flights, since each one's series must be read
 SPAN_S = 1.0  # a mean or an RMS is worst over a span, not at one sample
+NEAR_FLOOR_M, CLOSE_UP_S = 0.2, 3.0
 BLUR_S = 0.5  # the smoothing lets what follows a push show this much before its end
 
 
@@ -23,33 +40,65 @@ class Culprit:
 
 
 def find_culprit(run: Run, plots_of: Callable[[FlightRecord], FlightPlots | None]) -> Culprit | None:
-    """For the first reason that a series can show. Reasons come in the order of the flights."""
-    flights = [flight for flight in run.flights if flight.verdict is run.verdict is not Verdict.PASS]
-    for flight in flights[:MAX_TRIED]:
-        if plots := plots_of(flight):
-            for reason in flight.causes:
-                with np.errstate(all="ignore"):
-                    plot = _plot_of(reason, flight, plots)
-                if plot and any(np.isfinite(_y(line)).any() for line in plot.lines):
-                    return Culprit(flight, reason.text, plot)
+    """For the first reason that a series can show. A run that passed has only its accepted failures to show."""
+    flights = [flight for finding in findings(run) for flight in finding.flights if flight.verdict is run.verdict]
+    for flight in (flights or [f for f in sorted(run.flights, key=lambda f: f.whole) if f.accepted])[:MAX_TRIED]:
+        if (plots := plots_of(flight)) and (culprit := culprit_in(plots)):
+            return culprit
+    return None
+
+
+def culprit_in(plots: FlightPlots) -> Culprit | None:
+    flight = plots.main.flight
+    for reason in by_harm(flight):
+        with np.errstate(all="ignore"):
+            plot = _plot_of(reason, flight, plots)
+        if plot and any(np.isfinite(_y(line)).any() for line in plot.lines):
+            return Culprit(flight, reason.text, plot)
     return None
 
 
 def _plot_of(reason: Reason, flight: FlightRecord, plots: FlightPlots) -> Plot | None:
     if reason.cause is Cause.LIMIT:
         m = flight.measurements.get(key := reason.measurement or "")
-        return _measurement(key, m, plots) if m and m.verdict is flight.verdict else None
+        if not m or m.verdict is not flight.verdict:
+            return None
+        return _measurement(key, m, plots) or (_journey(key, plots) if plots.main.whole else None)
     if reason.cause is Cause.TIMING:
         plot = replace(plots.timing(), lines=plots.timing().lines[:2])
         return _marked(plot, "Longest gap", np.fmax(*map(_y, plot.lines)), span_s=0)
     if reason.cause in (Cause.BENCH, Cause.NEVER_HAPPENED, Cause.STACK):
         return None
-    plot = plots.error(0)
+    fell = reason.cause is Cause.FALL
+    plot = plots.height() if fell or plots.main.whole else plots.error(0)
     times_s = np.asarray(plot.lines[0].x, dtype=float)
-    end_s = (
-        flight.windows_s["armed"][1] - plots.main.origin_s if "armed" in flight.windows_s else times_s.max(initial=0)
-    )
-    return replace(plot, moment=_moment("Crash" if flight.crashed else "The flight ends", end_s))
+    end_s = reason.time_s or flight.windows_s.get("armed", (0.0, times_s.max(initial=0) + plots.main.origin_s))[1]
+    label = "Crash" if flight.crashed else "Not met" if reason.cause is Cause.UNMET else "The flight ends"
+    if fell and (m := flight.measurements.get(TOUCHDOWN)) and m.value is not None:
+        label = f"Impact of {m.value:.1f} m/s"
+    if fell and plot.span and (faults := accidents(flight)):  # a fall is over in a second, so come close
+        start_s = min(faults[-1].time_s, end_s) - plots.main.origin_s - CLOSE_UP_S
+        plot = replace(plot, span=(min(max(start_s, plot.span[0]), plot.span[1] - 1), plot.span[1]))
+    return replace(plot, moment=_moment(label, end_s - plots.main.origin_s))
+
+
+def _journey(key: str, plots: FlightPlots) -> Plot:
+    """It marks where the check's own block begins, or else what the firmware did about the accident."""
+    draw, block = JOURNEY_PLOTS.get(key, (FlightPlots.height, ""))
+    plot, flight = draw(plots), plots.main.flight
+    if within := plots.main.shade(block, "Where it is measured"):
+        plot = replace(plot, windows=within)
+        return replace(plot, moment=_moment("It begins", within[0].start))
+    if key == "takeoff_overshoot":
+        return _marked(plot, "Highest", _y(plot.lines[0]), span_s=0)
+    if key.startswith("drift_"):
+        return _marked(plot, "Furthest out", np.abs(_y(plot.lines[0]) - _y(plot.lines[0])[:1]), span_s=0)
+    if key == "takeoff_ramp" and (airborne := plots.main.shade("airborne", "")):
+        return replace(plots.motors(plots.main), moment=_moment("Lifts off", airborne[0].start))
+    since_s = min((event.time_s for event in accidents(flight)), default=0.0)
+    met = [event.time_s for event in flight.events if event.kind == "met" and event.time_s >= since_s]
+    label = "The firmware acts" if since_s else "It comes down"
+    return replace(plot, moment=_moment(label, met[0] - plots.main.origin_s)) if met else plot
 
 
 def _measurement(key: str, m: Measurement, plots: FlightPlots) -> Plot | None:
@@ -63,6 +112,13 @@ def _measurement(key: str, m: Measurement, plots: FlightPlots) -> Plot | None:
         sign = np.sign(max(np.nan_to_num(means), key=abs, default=1.0))
         return replace(plot, levels=[Level("Limit on a push's mean", sign * m.limit)] if m.limit else [])
     match key:
+        case "touchdown_speed":
+            plot, descent = plots.height(), _y(plots.descent().lines[0])
+            height_m = _y(plot.lines[0])
+            low = height_m[1:] < np.fmin.reduce(height_m, initial=np.inf) + NEAR_FLOOR_M
+            return _marked(
+                plot, "Hardest touchdown", np.append(np.nan, np.where(low, descent, np.nan))[: height_m.size], span_s=0
+            )
         case "position_error_mean" | "position_error_peak" | "attitude_error_mean":
             plot = plots.error(int(key == "attitude_error_mean"))
             levels = [] if m.limit is None else [Level(f"Limit on the {m.title}", m.limit)]

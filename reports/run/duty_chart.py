@@ -7,7 +7,7 @@ from markupsafe import Markup
 from reports.pages.grouping import Group
 from reports.pages.plots import BLUE, LEVEL_COLOUR, VERMILION, Series, line_plot
 from reports.record import FlightRecord, Measurement
-from reports.run.overview import ENDINGS
+from reports.wording import ENDINGS
 
 TRUE, ONBOARD = "position_error_mean", "onboard_position_error_mean"
 

@@ -1,6 +1,6 @@
 """report.html: a run's verdict, measurements, plots and provenance in one file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from markupsafe import Markup
@@ -12,48 +12,37 @@ from reports.pages.traces import Trace
 from reports.provenance import plant_sentences
 from reports.record import FlightRecord, Run
 from reports.run import overview
-from reports.run.culprit import find_culprit
+from reports.run.culprit import culprit_in, find_culprit
 from reports.run.duty_chart import duty_chart
-from reports.run.flight_plots import FlightPlots, event_text
+from reports.run.findings import findings
+from reports.run.flight_plots import FlightPlots, traces_of
 from reports.run.log_plots import log_plots
+from reports.run.remarks import remarks
+from reports.run.replay import replay_data
+from reports.run.sign_off import sign_off_facts
 from reports.run.tables import health, six_axes, tables
+from reports.run.timeline import Timeline, timeline
 from reports.wording import figure, limit_text
 
-MAX_PLOTTED = 16  # cards; with about 0.25 MB of plots each, the page stays under 5 MB
-MAX_LINES = 100  # of one flight's messages
-SEVERITIES = ("emergency", "alert", "critical", "error", "warning", "notice", "info", "debug")
-WARNING = SEVERITIES.index("warning")
+MAX_PLOTTED = 18  # cards, of about 0.25 MB each
 
 
-@dataclass(frozen=True)
-class Line:
-    time_s: float
-    source: str
-    text: str
-    serious: bool
-
-
-@dataclass(frozen=True)
-class Timeline:
-    flight: FlightRecord
-    lines: list[Line]
-    left_out: int
-
-
-@dataclass(frozen=True)
+@dataclass
 class Section:
     group: Group
-    plots: list[Markup]
-    notes: list[str]
-    timelines: list[Timeline]
     worst_first: list[FlightRecord]
+    notes: list[str] = field(default_factory=list)
+    timelines: list[Timeline] = field(default_factory=list)
+    plots: list[Markup] = field(default_factory=list)
+    replay: str = ""
+    paired: bool = False  # the replay has a baseline beside the flight
 
 
 def report_page(run: Run, folder: Path) -> str:
-    groups = group_flights(run)
-    worst_groups = [group.name for group in sorted(groups, key=lambda group: SEVERITY[group.verdict])]
+    groups, is_log = group_flights(run), run.is_log
+    worst_groups = [group.name for group in sorted(groups, key=lambda g: (SEVERITY[g.verdict], g.worst.harm))]
     plotted = set(worst_groups[:MAX_PLOTTED])
-    is_log = run.is_log
+    alike = [group for group in groups if is_log or group.duty is not None]
     return render_page(
         "run/report.html",
         title=f"{facts.headline(run)}: {'flight log analysis' if is_log else 'flight readiness report'}",
@@ -62,6 +51,9 @@ def report_page(run: Run, folder: Path) -> str:
         facts=facts,
         overview=overview,
         figure=figure,
+        findings=[] if is_log else findings(run),
+        said=remarks(run),
+        sign_off=sign_off_facts(run),
         culprit=None if is_log else find_culprit(run, lambda flight: _plots_of(flight, run, groups, folder)),
         chart=None if is_log else duty_chart(groups),
         worst_groups=worst_groups,
@@ -69,7 +61,8 @@ def report_page(run: Run, folder: Path) -> str:
         axes=six_axes(groups),
         health=health(run.flights),
         limit_text=limit_text,
-        tables={kind: tables(groups, kind) for kind in ("judged", "paper", "other")},
+        tables={kind: tables(alike, kind) for kind in ("judged", "paper", "other")},
+        tables_of=tables,
         repeated=any(len(group.observers) > 1 or len(group.baselines) > 1 for group in groups),
         retried=[flight for flight in run.flights if flight.attempts],
         sections=[_section(run, group, folder, plotted=group.name in plotted) for group in groups],
@@ -79,30 +72,37 @@ def report_page(run: Run, folder: Path) -> str:
 def _plots_of(flight: FlightRecord, run: Run, groups: list[Group], folder: Path) -> FlightPlots | None:
     """Of one flight, with its own baseline behind it."""
     baselines = [other for group in groups if flight in group.observers for other in group.baselines]
-    traces = [Trace(one, folder) for one in (flight, *[other for other in baselines if other.seed == flight.seed][:1])]
+    traces = traces_of([flight, *[other for other in baselines if other.seed == flight.seed][:1]], folder)
     return None if traces[0].problem else FlightPlots([trace for trace in traces if not trace.problem], run.bench)
 
 
 def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
-    worst_first = sorted(group.flights, key=lambda flight: SEVERITY[flight.verdict])
+    section = Section(group, sorted(group.flights, key=lambda flight: SEVERITY[flight.verdict]))
     if not plotted:
-        return Section(group, [], [f"Only the worst {MAX_PLOTTED} flight cards are drawn."], [], worst_first)
-    is_log = run.is_log
-    traces = [Trace(flight, folder, aligned=not is_log) for flight in group.shown]
-    notes = [trace.problem for trace in traces if trace.problem]
-    sound = [trace for trace in traces if not trace.problem]
-    if sound and len(group.flights) > len(traces):
-        notes.append(f"The plots show the worst repeat: {' and '.join(trace.flight.name for trace in sound)}.")
-    plots = [] if not sound else log_plots(sound[0]) if is_log else FlightPlots(sound, run.bench).all()
-    return Section(group, plots, notes, [_timeline(trace) for trace in traces], worst_first)
-
-
-def _timeline(trace: Trace) -> Timeline:
-    """On the plots' clock. Where there are too many lines, warnings and the card's own steps are kept first."""
-    flight = trace.flight
-    lines = [Line(event.time_s - trace.origin_s, "flight card", event_text(event), False) for event in flight.events]
-    for message in flight.messages:
-        level = SEVERITIES[min(max(message.severity, 0), len(SEVERITIES) - 1)]
-        lines.append(Line(message.time_s - trace.origin_s, level, message.text, message.severity <= WARNING))
-    kept = sorted(lines, key=lambda line: not line.serious)[:MAX_LINES]
-    return Timeline(flight, sorted(kept, key=lambda line: line.time_s), len(lines) - len(kept))
+        section.notes.append(f"Only the worst {MAX_PLOTTED} flight cards are drawn.")
+        return section
+    traces = [Trace(group.shown[0], folder, aligned=False)] if run.is_log else traces_of(group.shown, folder)
+    section.timelines = [timeline(trace) for trace in traces]
+    section.notes += [trace.problem for trace in traces if trace.problem]
+    if not (sound := [trace for trace in traces if not trace.problem]):
+        return section
+    if len(group.flights) > len(traces):
+        section.notes.append(f"The plots show the worst repeat: {' and '.join(trace.flight.name for trace in sound)}.")
+    if run.is_log:
+        section.plots = log_plots(sound[0])
+        return section
+    plots = FlightPlots(sound, run.bench)
+    culprit = culprit_in(plots) or (culprit_in(FlightPlots(sound[1:], run.bench)) if sound[1:] else None)
+    moment = culprit.plot.moment if culprit else None
+    section.replay, section.paired = replay_data(plots, sound, run.bench, moment), len(sound) > 1
+    lanes = [
+        one.drawn(plots.span, plots.x_label, "Timeline of the baseline" if one.flight.baseline else "Timeline")
+        for one in section.timelines
+        if plots.span and one.lines
+    ]
+    if section.plots and group.worst.whole:  # the margins say more than a hover's plots would
+        drawn = [replace(plot, moment=moment).drawn() for plot in (plots.rates(), plots.motors(plots.main))]
+    else:
+        drawn = plots.all(moment)
+    section.plots = lanes + drawn + section.plots
+    return section

@@ -3,11 +3,13 @@
 import re
 
 from reports.pages.facts import headline, what_was_tested
-from reports.pages.grouping import Group, group_flights
+from reports.pages.grouping import SEVERITY, Group, group_flights
 from reports.pages.page import MISSING
 from reports.provenance import plant_sentences
 from reports.record import Run
 from reports.run import overview
+from reports.run.findings import findings
+from reports.run.remarks import remarks
 from reports.wording import figure, limit_text, meaning, printable, target_text
 
 MAX_ITEMS, MAX_ROWS = 8, 30
@@ -25,25 +27,32 @@ def escaped(text: str) -> str:
 def summary_text(run: Run) -> str:
     """In the order of the report's first screen."""
     facts = "\n".join(f"- {label}: {escaped(value)}" for label, value in what_was_tested(run).items())
+    said = remarks(run)
     if run.is_log:
         figures = [
             f"{m.heading} ({key}): {figure(m.value, m.unit)}" for f in run.flights for key, m in f.measurements.items()
         ]
         blocks = [f"## {headline(run)}", meaning(run), facts, *_listed("Measurements", figures, MAX_ROWS)]
     else:
-        against = run.not_ready if overview.nearly_ready(run) else run.not_ready[:1]
         blocks = [f"## {headline(run)}: {overview.clearance(run).lower()}"]
-        blocks += [escaped(" ".join([*against, overview.outcome(run)]))]
+        blocks += [escaped(" ".join([*overview.obstacles(run)[0], overview.outcome(run), overview.wind_text(run)]))]
+        blocks += _listed("Why", [str(finding) for finding in findings(run)])
+        risks = [" ".join([text, *failed]) for text, failed in overview.risk_texts(run)]
+        blocks += _listed("Accepted risk", risks, MAX_ROWS) + _listed("Failsafes with no action", said.switched_off)
         blocks += [f"{facts}\n- {escaped(plant_sentences(run.bench)[0].replace('`', ''))}"]
-        blocks += [*_listed("Why", run.reasons), escaped(overview.easier_text(run))]
+        blocks += [escaped(overview.easier_text(run))]
         blocks += [f"**{least[0]}:** {escaped(least[1])}"] if (least := overview.thinnest_text(run)) else []
-        if groups := group_flights(run):
-            head = ["| Flight | Verdict | Mean position error | Thinnest margin |", "|---|---|---|---|"]
-            blocks.append("\n".join(head + [_row(group) for group in groups[:MAX_ROWS]]))
-            blocks += [f"{len(groups) - MAX_ROWS} more are in report.html."] if len(groups) > MAX_ROWS else []
+        groups = group_flights(run)
+        shown = sorted(groups, key=lambda group: SEVERITY[group.verdict])[:MAX_ROWS]
+        for by_duty, middle in ((True, ["Mean position error"]), (False, [])):
+            head = ["Flight", "Verdict", *middle, "Thinnest margin"]
+            if rows := [_row(group) for group in groups if group in shown and (group.duty is not None) == by_duty]:
+                blocks.append("\n".join([f"| {' | '.join(head)} |", "|---" * len(head) + "|", *rows]))
+        blocks += [f"{len(groups) - MAX_ROWS} more are in report.html."] if len(groups) > MAX_ROWS else []
     retries = [f"{flight.name}: {' '.join(a.reasons)}" for flight in run.flights for a in flight.attempts]
-    for title, items in (("Not covered", run.not_covered), ("Warnings", run.warnings), ("Retried", retries)):
-        blocks += _listed(title, items)
+    blocks += _listed("Warnings", said.warnings) + _listed("Not covered", said.particular) + _listed("Retried", retries)
+    if count := len(said.routine + said.routine_warnings):
+        blocks.append(f"Remarks that hold for every run of this set-up: {count}, in report.html.")
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
@@ -64,17 +73,12 @@ def _row(group: Group) -> str:
     flight = group.shown[0]
     mean = flight.measurements.get("position_error_mean")
     room, words = overview.flight_text(group.worst)
-    judged = not flight.spoiled
     repeats = f" (worst of {len(group.observers)})" if len(group.observers) > 1 else ""
-    cells = (
-        escaped(flight.name + repeats),
-        group.verdict,
-        escaped(f"{figure(mean.value, mean.unit)} {limit_text(mean) and f'(limit {limit_text(mean)})'}")
-        if mean and judged
-        else MISSING,
-        f"{room} {escaped(words)}".strip(),
-    )
-    return f"| {' | '.join(cells)} |"
+    cells = [escaped(flight.name + repeats), overview.status(group.worst)[0]]
+    if group.duty is not None:
+        limit = f" (limit {limit_text(mean)})" if mean and mean.limit is not None else ""
+        cells.append(escaped(figure(mean.value, mean.unit) + limit) if mean and not flight.spoiled else MISSING)
+    return f"| {' | '.join(cells)} | {f'{room} {escaped(words)}'.strip()} |"
 
 
 def _listed(title: str, items: list[str], most: int = MAX_ITEMS) -> list[str]:

@@ -1,4 +1,4 @@
-"""The tables of measurements: a row for each measurement, and a column for each duty or card."""
+"""The tables of measurements: a row for each measurement, and a column for each duty. A card has its own."""
 
 from dataclasses import dataclass
 
@@ -43,14 +43,9 @@ class Table:
 
 
 def tables(groups: list[Group], kind: str) -> list[Table]:
-    """Of the rows that are `judged`, have a figure in the `paper`, or are `other`. Cards stand apart from duties."""
-    result = []
-    for family in ([g for g in groups if g.duty is not None], [g for g in groups if g.duty is None]):
-        for start in range(0, len(family), COLUMNS):
-            batch = family[start : start + COLUMNS]
-            if rows := [row for row in _rows(batch) if row.kind == kind]:
-                result.append(Table(batch, rows))
-    return result
+    """Of the rows that are `judged`, have a figure in the `paper`, or are `other`. The groups should be alike."""
+    batches = [groups[start : start + COLUMNS] for start in range(0, len(groups), COLUMNS)]
+    return [Table(batch, rows) for batch in batches if (rows := [r for r in _rows(batch) if r.kind == kind])]
 
 
 def six_axes(groups: list[Group]) -> dict[str, list[Cell | None]]:

@@ -9,7 +9,8 @@ from support import judge
 
 from hil.cli import main
 from hil.judging.readiness import with_readiness
-from reports.record import FlightRecord, Run, Target, Verdict
+from hil.judging.reasons import complaint
+from reports.record import Event, FlightRecord, Message, Reason, Run, Target, Verdict
 from reports.storage import pack_series, save_run
 
 START = datetime(2025, 3, 1, 2, tzinfo=UTC)
@@ -40,10 +41,47 @@ class Make:
             "verdict": Verdict.FAIL if any(f.verdict is Verdict.FAIL for f in flights) else Verdict.PASS,
             "started": START + timedelta(days=night),
             "target": Target(kind="sitl", firmware_version="1.13.2", git_hash="aaaaaaaaaa"),
-            "bench": {"vehicle": {"mass_kg": 1.5}, "tunnel": {"width_m": 1.44, "height_m": 0.72}},
+            "bench": {
+                "vehicle": {"mass_kg": 1.5},
+                "tunnel": {"width_m": 1.44, "height_m": 0.72, "centre_height_m": 1.5},
+            },
             "parameters": {"MPC_XY_P": 0.95, "COM_FLIGHT_UUID": night},
         }
         return with_readiness(Run(flights=list(flights), **defaults | fields))
+
+    def fall(self, name="pose-loss", **fields):
+        """It is armed at 5 s, loses its poses at 40 s, and hits the floor at 46 s."""
+        speed = judge("touchdown_speed", 5.1, 1.05)
+        causes = [
+            Reason(cause="fall", text="The vehicle fell, and hit the floor at 5.1 m/s.", time_s=46),
+            Reason(cause="limit", text=complaint("touchdown_speed", speed), measurement="touchdown_speed"),
+        ]
+        defaults = {
+            "verdict": Verdict.FAIL,
+            "ending": "crashed",
+            "measurements": {"touchdown_speed": speed},
+            "causes": causes,
+            "reasons": [cause.text for cause in causes],
+            "events": [
+                Event(time_s=40, kind="MocapDropout", text="MocapDropout()"),
+                Event(time_s=45, kind="mode", text="descend mode"),
+            ],
+            "messages": [Message(time_s=45.2, severity=2, text="Failsafe enabled")],
+        }
+        return self.failsafe(name, **defaults | fields)
+
+    def failsafe(self, name, **fields):
+        defaults = {"verdict": Verdict.PASS, "windows_s": {"armed": (5, 46), "hover": (40, 46)}, "series": "a.npz"}
+        return FlightRecord(name=name, group=name, title=name, card=name, suite="failsafes", **defaults | fields)
+
+    def falling_series(self):
+        """It hovers 1.5 m up in a wind of 8 m/s, nose down by 0.2 rad, and sinks evenly through its last second."""
+        series = self.series(rows=2301) | {"time_s": np.linspace(0, 46, 2301)}
+        steady = {"setpoint_tunnel_m": (1.5, 0, 0), "force_true_ne_n": (3, 0), "force_estimate_ne_n": (1.5, 0)}
+        steady |= {"position_tunnel_m": (1.5, 0, 0), "attitude_frd_to_ned": (0.995, 0, -0.1, 0), "wind_m_s": (8,)}
+        series |= {key: np.tile(np.array(row, dtype=float), (2301, 1)) for key, row in steady.items()}
+        series["position_tunnel_m"][:, 2] = np.interp(series["time_s"], (45, 46), (0, -1.5))
+        return series
 
     def series(self, rows=600):
         rng = np.random.default_rng(1)

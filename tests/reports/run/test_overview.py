@@ -1,10 +1,10 @@
 """The first screen, and the console and summary that follow it."""
 
-import html
 import re
 
 import numpy as np
 import pytest
+from reading import in_order, in_sight
 from support import judge
 
 from hil.judging import coverage
@@ -24,17 +24,6 @@ from reports.run.summary import summary_text
 
 WINDOWS = {"armed": (2.0, 58.0), "hover": (10.0, 58.0), "wind": (20.0, 50.0), "steady": (30.0, 49.5)}
 RATE = "The rate loop at the 800 Hz that it flies at."
-
-
-def in_sight(page):
-    """The words of the header that show without a click."""
-    header = page[page.index("<header>") : page.index("</header>")]
-    header = re.sub(r"(<details(?![^>]* open)[^>]*>.*?</summary>).*?</details>", r"\1", header, flags=re.S)
-    return " ".join(html.unescape(re.sub(r"<svg.*?</svg>|<[^>]*>", " ", header, flags=re.S)).split())
-
-
-def in_order(text, *parts):
-    return [text.index(part) for part in parts] == sorted(text.index(part) for part in parts)
 
 
 def axes_flight(make, **fields):
@@ -103,7 +92,9 @@ def test_page_summary_and_console_tell_a_pass_in_one_order_and_without_the_param
         "own estimate, over 210 s. The lines are true errors. In this run the two differ by up to 1.2 mm"
         in in_sight(page)
     )
-    assert all(key in page for key in ("COM_RC_IN_MODE", "accel_noise_m_s2", "<code>yaw_tracking_error"))
+    assert all(
+        key in page for key in ("the bench overrode.", "COM_RC_IN_MODE", "accel_noise_m_s2", "<code>yaw_tracking_error")
+    )
     assert re.search(r"hover-30 +PASS +\+50% mean position error, 0.02 m", console)
     everything = hil("report", folder, "--all-values").stdout
     assert all(key in everything for key in ("COM_RC_IN_MODE = 3", "0.0212 m", *run.flights[2].measurements))
@@ -135,10 +126,7 @@ def test_no_room_to_a_limit_is_quoted_for_what_did_not_pass(make):
     assert overview.flight_text(crashed) == ("", "crashed")
     assert overview.thinnest_text(make.run(crashed, make.flight("hover-30", duty=30))) is None
     assert overview.thinnest_text(make.run(make.flight(), verdict=Verdict.INVALID)) is None
-    assert overview.thinnest_text(make.run(make.flight(mean=0.05), make.flight("hover-30", duty=30))) == (
-        "Widest miss",
-        "At 50% duty, the mean position error is 0.05 m, 25% over its limit of 0.04 m.",
-    )
+    assert overview.thinnest_text(make.run(make.flight(mean=0.05), make.flight("hover-30", duty=30))) is None
 
 
 def test_the_chart_has_the_worst_repeat_and_no_point_for_a_crash(make, monkeypatch):
@@ -233,6 +221,6 @@ def test_the_axes_section_has_the_estimate_and_the_error_of_each_axis(make):
     expected = [
         f"{a.capitalize()} {word}" for a, kind in zip(AXES, kinds, strict=True) for word in (kind, "tracking error")
     ]
-    assert re.findall("<figcaption><b>(.*?)<", page)[:12] == expected
+    assert re.findall("<figcaption><b>(.*?)<", page)[3:15] == expected
     assert "push of -2.5e-05 N m yaw for 4 s" in page
     assert (page.count("Pushed on this axis"), "no data" in page.lower()) == (12, False)

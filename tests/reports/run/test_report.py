@@ -1,4 +1,3 @@
-import html
 import itertools
 import re
 
@@ -7,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
+from reading import words
 
 from reports.pages.grouping import group_flights, margin
 from reports.pages.plots import Series, line_plot
@@ -19,10 +19,6 @@ from reports.run.summary import escaped, summary_text
 from reports.wording import printable
 
 BOARD = Target(kind="serial", firmware_version="1.13.2", git_hash="abc", board="Pixhawk 6C", uid="7", hardware=True)
-
-
-def words(page):
-    return " ".join(html.unescape(re.sub(r"<style.*?</style>|<svg.*?</svg>|<[^>]*>", " ", page, flags=re.S)).split())
 
 
 def test_only_a_complete_pass_on_a_board_is_ready_to_fly(make, tmp_path):
@@ -64,10 +60,11 @@ def test_the_page_shows_what_the_record_holds(make):
     write_outputs(run, folder)
     page = (folder / "report.html").read_text()
     for expected in (
-        "FAIL Not cleared for flight Flight readiness report The verdict is FAIL. Do not fly this build.",
+        "FAIL Not cleared for flight Flight readiness report May I fly? No. Do not fly this build.",
         "PX4 1.13.2 (aaaaaaaaaa)",
-        "Why Too far off.",
-        "Not covered The hover at 30% duty. Warnings Odd gains.",
+        "In what wind? No wind is cleared. What happened? Too far off.",
+        "Not covered The hover at 30% duty.",
+        "Warnings Odd gains.",
         "0.0500 FAIL ≤ 0.04 −25%",
         "never_heard_of (V) 3.00 ≥ 2 +50%",
         "0.0212 paper 0.0254",
