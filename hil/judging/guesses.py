@@ -15,7 +15,15 @@ from reports.wording import figure
 REACH = 1.75
 NO_ESTIMATE = (0.8, 1.2)  # an estimate of zero has a relative error of 1
 PEAK, CHATTER, TOUCHDOWN = "position_error_peak", "motor_chatter", "touchdown_speed"
-UNPROVOKED = ("phase", "fans", "Push")  # the events of a flight that no fault was injected into
+UNPROVOKED = (
+    "phase",
+    "fans",
+    "mode",
+    "met",
+    "command",
+    "parameter",
+    "Push",
+)  # the events of a flight that no fault was injected into
 LOST = (Cause.CRASH, Cause.NO_TAKE_OFF, Cause.LAST_MOMENTS)
 
 
@@ -35,12 +43,19 @@ RATE_LOOP = Doubt(
     ("attitude_error_mean", "roll_tracking_error", "pitch_tracking_error", "motor_saturation"),
     ("roll", "pitch"),
 )
-WIND = Doubt((DRAG,), "to and fro at 2 m/s or more in still air", ("position_error_mean", PEAK), needs_wind=True)
+WIND = Doubt(
+    (DRAG,), "to and fro at 2 m/s or more in still air", ("position_error_mean", PEAK, "drift_in_wind"), needs_wind=True
+)
 DOUBTS = (
     RATE_LOOP,
     WIND,
-    Doubt((AUTHORITIES[2],), STEPS.format("in yaw"), ("yaw_tracking_error", "motor_saturation"), ("yaw",)),
-    Doubt((CURVE,), STEPS.format("up and down"), ("down_tracking_error",), ("thrust",)),
+    Doubt(
+        (AUTHORITIES[2],),
+        STEPS.format("in yaw"),
+        ("yaw_tracking_error", "heading_error", "turn_position_error", "motor_saturation"),
+        ("yaw",),
+    ),
+    Doubt((CURVE,), STEPS.format("up and down"), ("down_tracking_error", "takeoff_overshoot"), ("thrust",)),
     Doubt((ROUGHNESS,), "a still hover of 20 s", ("attitude_error_mean", "position_error_mean", "body_rate_rms")),
     Doubt(("sensors.gyro_floor_rad_s",), "a hover of 20 s, with an SD card that loses no samples", (CHATTER,)),
     Doubt((LATENCY,), "sharp turns on motion capture, with SDLOG_PROFILE 19", ("estimator_error",)),
@@ -87,7 +102,7 @@ def _advice(doubt: Doubt, bench: Bench) -> str:
 def _moves(doubt: Doubt, name: str, m: Measurement, record: FlightRecord) -> bool:
     if m.value is None or m.limit is None or (doubt.needs_wind and "wind" not in record.windows_s):
         return False
-    if name.endswith("_margin"):
+    if "_margin" in name:
         return name.partition("_")[0] in doubt.margins
     return name in doubt.measurements and m.value <= REACH * m.limit
 

@@ -41,6 +41,8 @@ def flight(*incidents, wind=True, events=(), **times_the_limit):
         (flight(motor_chatter=8, attitude_error_mean=5, torque_estimate_error=3), AUTHORITIES[0], "roll and pitch"),
         (flight(CRASH, motor_chatter=8, position_error_peak=9), LAG, "roll and pitch"),
         (flight(CRASH, reason(Cause.LAST_MOMENTS, 1, "motor_chatter", span_s=3, complaint="")), LAG, "sharp steps"),
+        (flight(CRASH, motor_chatter=8, events=[Event(time_s=1, text="", kind="mode")]), LAG, "sharp steps"),
+        (flight(drift_in_wind=1.2), DRAG, "to and fro"),
         (flight(position_error_mean=1.5), DRAG, "to and fro"),
         (flight(CRASH, position_error_peak=1.6), DRAG, "to and fro"),
     ],
@@ -63,6 +65,7 @@ def test_a_failure_that_rests_on_a_guess_is_invalid_and_names_the_flight_to_fly(
         flight(CRASH, position_error_peak=2),  # a fall from the hover point
         flight(CRASH, body_rate_rms=20),  # a tumble
         flight(CRASH, motor_chatter=8, events=[Event(time_s=1, text="", kind="MocapDropout")]),
+        flight(motor_chatter=8, failsafe_timing_error=1.1),
         flight(reason(Cause.REBOOTED), motor_chatter=8),
         flight(reason(Cause.LEFT_MODE, said="")),
     ],
