@@ -11,7 +11,7 @@ from hil.judging.guesses import excused
 from hil.judging.reasons import reason
 from hil.measuring.evidence import Absent
 from hil.standard import CHECKS, QUANTITIES
-from reports.record import Cause, Event, FlightRecord, Verdict
+from reports.record import Cause, Event, FlightRecord, Reason, Verdict
 
 EVERYTHING = tuple(quantities(Bench()))
 CRASH = reason(Cause.CRASH, contact="touched the fan array")
@@ -67,7 +67,7 @@ def test_a_failure_that_rests_on_a_guess_is_invalid_and_names_the_flight_to_fly(
         flight(CRASH, motor_chatter=8, events=[Event(time_s=1, text="", kind="MocapDropout")]),
         flight(motor_chatter=8, failsafe_timing_error=1.1),
         flight(reason(Cause.REBOOTED), motor_chatter=8),
-        flight(reason(Cause.LEFT_MODE, said="")),
+        flight(Reason(cause=Cause.LEFT_MODE, text="It left Offboard mode.")),
     ],
 )
 def test_a_failure_that_no_guess_explains_stays(record):
