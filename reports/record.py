@@ -81,6 +81,8 @@ class Measurement(Model):
     about: str = ""
     guards: Guard | None = None
     spans: dict[str, float] = {}  # by `measuring` block, where there are several; the value is the worst
+    low: float | None = None  # of its 95% interval, where it has one. With no value, all that is known of it.
+    high: float | None = None
 
     @property
     def heading(self) -> str:
@@ -114,6 +116,22 @@ class Attempt(Model):
     reasons: list[str]
 
 
+class Response(Model):
+    """A loop's frequency response at each tone. An incoherent one has no gain or phase."""
+
+    share: float  # each tone's size, of the hover command
+    hz: list[float]
+    gain_db: list[float | None]
+    phase_deg: list[float | None]
+    coherence: list[float]
+
+    @model_validator(mode="after")
+    def _aligned(self) -> "Response":
+        if not len(self.hz) == len(self.gain_db) == len(self.phase_deg) == len(self.coherence):
+            raise ValueError("a response's lists differ in length")
+        return self
+
+
 class FlightRecord(Model):
     name: str
     duty: int | float | None = None  # None for a flight card other than the standard hover
@@ -127,6 +145,8 @@ class FlightRecord(Model):
     reasons: list[str] = []
     warnings: list[str] = []
     measurements: dict[str, Measurement] = {}
+    responses: dict[str, Response] = {}  # by axis, of the margins flight
+    oscillation: str = ""  # a sentence with its axis and frequency
     ending: Ending = Ending.LANDED
     incidents: list[str] = []  # what ended it early or made the bench unsound, as opposed to missed limits
     causes: list[Reason] = []  # the incidents and the missed limits as data; the sentences above follow from these
@@ -181,10 +201,16 @@ class Target(Model):
     binary_sha256: str | None = None  # of a POSIX build: uncommitted edits do not change the git hash
     image_sha256: str | None = None  # of the flash image in the .px4 file that the run was given
     development: bool = False  # no tagged release, so it may hold uncommitted edits
+    profile: str | None = None  # the build as its parameters show it: FFTS-ESO, ES-ADRC, FFTS-ADRC or stock
     board: str | None = None
     uid: str | None = None
     emulator: Literal["reference", "px4", "renode"] | None = None
     hardware: bool = False  # it gave a hardware identity, and did not declare itself an emulator
+
+    @property
+    def built_in(self) -> bool:
+        """Whether the reference controller flew, and so nobody's firmware."""
+        return "reference" in (self.kind, self.emulator)
 
 
 class Override(Model):
@@ -209,6 +235,18 @@ class Risk(Model):
     failed: list[str]
 
 
+class Trusted(Model):
+    """A run of a build that has really flown, from which the performance limits were taken."""
+
+    path: str
+    sha256: str  # of its run.json
+    started: AwareDatetime | None = None
+    target: Target
+    seeds: list[int]
+    rule: str
+    limits: dict[str, dict[str, float]]  # by a flight's group, then by measurement
+
+
 class Run(Model):
     format: int = FORMAT
     verdict: Verdict
@@ -218,6 +256,9 @@ class Run(Model):
     accepted: dict[str, Risk] = {}  # by flight: failures that the bench file accepts
     left_out: list[str] = []  # tests that were collected and not run
     easier: list[str] = []  # how the bench makes the trial easier than the standard one
+    differs: list[str] = []  # the keys in which the vehicle and the tunnel are not the default ones
+    routine: list[str] = []  # those of not_covered and warnings that every run of this set-up has
+    trusted: Trusted | None = None
     complete: bool = False  # the whole standard sweep was flown and judged, at limits no looser than the default
     cleared_duty: int | float | None = None  # the highest duty up to which everything holds
     cleared_wind_m_s: float | None = None  # the mean wind at that duty

@@ -7,12 +7,14 @@ import stat
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from reports.contradictions import contradictions
 from reports.record import FORMAT, Run
 
 RECORD_NAME = "run.json"
@@ -29,11 +31,16 @@ class RecordError(Exception):
 def write_atomically(path: Path, data: bytes) -> None:
     """After a crash or a power cut, `path` holds either all of the old content or all of the new."""
     partial = path.with_name(f".{path.name}.partial")
-    with partial.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError:
+        with suppress(OSError):
+            partial.unlink()
+        raise
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)
@@ -63,11 +70,14 @@ def load_run(path: Path) -> Run:
     if version > FORMAT:
         raise RecordError(f"{path} has format {version}, and this harness reads up to {FORMAT}. Upgrade the harness.")
     try:
-        return Run.model_validate(data)
+        run = Run.model_validate(data)
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"]))
         raise RecordError(f"{path} is damaged at {where}: {first['msg']}. Use a copy, or fly again.") from error
+    if clause := next(contradictions(run), None):
+        raise RecordError(f"{path} contradicts itself: {clause}. Use a copy that nobody has edited, or fly again.")
+    return run
 
 
 def pack_series(series: Mapping[str, NDArray[np.float64]]) -> bytes:

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, RootModel, field_validator, model_valida
 
 from hil.bench import paper
 from hil.bench.fitted import Fit
-from hil.firmware import ESO
+from hil.firmware import ESO, recognise
 from plant_server.config import Duty, PlantConfig, Section
 from plant_server.rotation import Vector
 
@@ -66,9 +66,44 @@ class Timing(Section):
     min_actuator_rate_hz: float = Field(100.0, ge=1, le=250)
 
 
+class Estimate(Section):
+    """Where a user's own observer puts one of its estimates."""
+
+    topic: str = Field(pattern=r"^([a-z][a-z0-9_]{0,79}|debug_vect:[ -~]{1,10})$")  # in the log, or a DEBUG_VECT name
+    fields: tuple[str, str, str] = ("x", "y", "z")
+    frame: Literal["ned", "enu", "frd", "flu"]
+    scale: float = 1.0  # to the disturbance in N or N m, so negative for a correction
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if not self.scale or len(set(self.fields)) < len(self.fields):
+            raise ValueError("an estimate needs three different fields, and a scale other than 0")
+        if self.debug_name and set(self.fields) != set("xyz"):
+            raise ValueError("the fields of debug_vect are x, y and z")
+        return self
+
+    @property
+    def debug_name(self) -> str:
+        """Empty for a topic of the log."""
+        return self.topic.partition(":")[2]
+
+
 class Observer(Section):
     expected: bool = True
     switches: tuple[str, ...] = ESO.switches
+    force: Estimate | None = None
+    torque: Estimate | None = None
+
+    @property
+    def needs_log(self) -> bool:
+        return any(estimate and not estimate.debug_name for estimate in (self.force, self.torque))
+
+    def switches_of(self, parameters: Mapping[str, object]) -> tuple[str, ...]:
+        """Those that a firmware has. Unless the bench file names its own, they are those of the firmware's profile."""
+        profile = recognise(parameters) if self.switches == ESO.switches else None
+        return tuple(
+            name for name in map(str.upper, profile.switches if profile else self.switches) if name in parameters
+        )
 
 
 class Board(Section):

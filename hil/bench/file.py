@@ -92,6 +92,8 @@ def _explain(detail: ErrorDetails) -> tuple[str, str]:
     message = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if detail["type"] == "value_error":
         return key, f"In [{key}], {message}." if key else f"{message}."
+    if detail["type"] == "missing" and isinstance(detail["loc"][-1], str):
+        return key, f"{key} needs the key {detail['loc'][-1]}."
     inner = "".join(
         f"[{part}]" for part in detail["loc"][2:] if "[" not in str(part) and "constrained" not in str(part)
     )

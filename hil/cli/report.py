@@ -22,6 +22,7 @@ def command(run_dir: Path, against: Path | None, all_values: bool) -> None:
     """
     from rich.console import Console
 
+    from hil.host.own_files import PAGE, cannot_write, check_drawable, check_replaceable
     from hil.judging.readiness import as_today
     from reports.comparison.page import Side, comparison_page, print_comparison
     from reports.pages.page import write_page
@@ -41,8 +42,10 @@ def command(run_dir: Path, against: Path | None, all_values: bool) -> None:
     page = this.folder / (REPORT_NAME if other is None else COMPARISON_NAME)
     try:
         if other is not None:
+            check_replaceable(page, PAGE, "hil report", "Move it.")
             write_page(page, comparison_page(other, this))
         else:
+            check_drawable(this.folder, "hil report", "Move it.")
             kept = page.with_name(KEPT_REPORT_NAME)
             pruned = any(f.series and not (this.folder / Path(f.series).name).exists() for f in this.run.flights)
             if pruned and page.is_file() and not kept.exists() and b"<svg" in page.read_bytes():
@@ -50,7 +53,7 @@ def command(run_dir: Path, against: Path | None, all_values: bool) -> None:
                 click.echo(printable(f"The series are gone, so the earlier report is kept as {kept}."), err=True)
             write_outputs(this.run, this.folder)
     except OSError as error:
-        raise InputError(printable(f"Cannot write {page}: {error.strerror}. Work on a copy of the run.")) from error
+        raise cannot_write(Path(printable(str(page))), error, "Work on a copy of the run.") from error
     if other is not None:
         print_comparison(other, this, console)
     if other is None and not this.run.is_log:

@@ -40,6 +40,12 @@ from hil.cli import options
 @options.jobs
 @options.props_off
 @click.option("--firmware", type=options.PATH, metavar="FILE.px4", help="The build that the board must be running.")
+@click.option(
+    "--trusted",
+    type=options.PATH,
+    metavar="RUN_DIR",
+    help="Take the performance limits from this run, of a build that has really flown.",
+)
 @click.option("--require-ready", is_flag=True, help="Exit with 3 after a PASS that is not ready to fly.")
 @click.option(
     "--watch",

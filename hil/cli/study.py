@@ -4,8 +4,6 @@ from pathlib import Path
 
 import click
 
-from hil.errors import InputError
-
 
 @click.command("study")
 @click.option("--json", "as_json", is_flag=True, help="Print the results as JSON. Writes files only with --out.")
@@ -23,11 +21,13 @@ def command(as_json: bool, out: Path | None, seed: int) -> None:
     which of its findings hold. No flight controller takes part.
     """
     import json
+    import re
     import tempfile
 
     from rich.console import Console
     from rich.progress import track
 
+    from hil.host.own_files import PAGE, cannot_write, check_replaceable
     from hil.study.cases import CASE_COUNT, run_cases
     from hil.study.record import summary, traces
     from hil.study.scenario import PAPER
@@ -41,7 +41,9 @@ def command(as_json: bool, out: Path | None, seed: int) -> None:
             out.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=out).close()
         except OSError as error:
-            raise InputError(f"Cannot write to {out}: {error.strerror}. Choose another folder with --out.") from error
+            raise cannot_write(out, error, "Choose another folder with --out.") from error
+        check_replaceable(out / "study.json", re.compile(r'\A\{\s*"seed": \d+,\s*"step_s"'), "hil study")
+        check_replaceable(out / "study.html", PAGE, "hil study")
 
     console = Console(stderr=True)
     running = run_cases(PAPER, seed)
@@ -51,8 +53,11 @@ def command(as_json: bool, out: Path | None, seed: int) -> None:
     results = summary(cases, PAPER, seed)
     text = json.dumps(results, indent=2, allow_nan=False)
     if out is not None:
-        write_page(out / "study.json", text + "\n")
-        write_page(out / "study.html", study_page(results, traces(cases)))
+        try:
+            write_page(out / "study.json", text + "\n")
+            write_page(out / "study.html", study_page(results, traces(cases)))
+        except OSError as error:
+            raise cannot_write(out, error) from error
     click.echo(text if as_json else study_text(results))
     if out is not None:
         click.echo(f"\nPage: {out / 'study.html'}", err=as_json)

@@ -2,10 +2,14 @@
 
 from hil.bench import paper
 from hil.bench.description import STANDARD_HOVER_S, Bench, FlightPlan, Timing
+from hil.firmware import recognise
+from hil.judging.trusted import replaced
 from hil.px4 import unmodelled
 from hil.px4.rates import RATE_LIMIT, flight_rate_hz
 from hil.standard import FLIGHTS, QUANTITIES
 from reports.record import Run
+
+NO_ESTIMATES = "Disturbance estimates: the bench file states that no observer is expected."
 
 
 def _listed(duties: list[float]) -> str:
@@ -38,7 +42,7 @@ def shortfalls(bench: Bench, run: Run) -> list[str]:
     gaps += [f"The {f.name} flight, which {f.about}." for f in others if (f.name, False) not in cards]
     baselines = {flight.duty for flight in judged if flight.baseline}
     if not bench.observer.expected:
-        gaps.append("Disturbance estimates: the bench file states that no observer is expected.")
+        gaps += [NO_ESTIMATES] if not run.trusted or _hides_an_observer(bench, run) else []
     elif not any(f.baseline and (m := f.measurements.get("baseline_estimate")) and m.verdict for f in judged):
         gaps.append("The baseline: the improvement over it, and its check that the estimates are read soundly.")
     elif missing := sorted(duty for duty in flown - baselines if duty is not None):
@@ -46,7 +50,7 @@ def shortfalls(bench: Bench, run: Run) -> list[str]:
     else:
         pairs = [f.name for f in others if f.baseline_checks is not None and (f.name, False) in cards]
         gaps += [f"The baseline of the {name} flight." for name in pairs if (name, True) not in cards]
-    if loose := loosened(bench):
+    if loose := loosened(bench, run):
         gaps.append(f"The default limits: the bench file loosens {', '.join(loose)}.")
     if run.left_out:
         functions = sorted({name.partition("[")[0] for name in run.left_out})
@@ -54,14 +58,30 @@ def shortfalls(bench: Bench, run: Run) -> list[str]:
     return gaps
 
 
-def other_rate(run: Run) -> list[str]:
+def _hides_an_observer(bench: Bench, run: Run) -> bool:
+    """Whether an observer flew whose estimates could have been judged."""
+    profile = recognise(run.parameters)
+    readable = not profile or all(own.in_a_pid_sum for own in profile.observers.values())
+    return readable and any(run.parameters[name] for name in bench.observer.switches_of(run.parameters))
+
+
+def unread_estimates(bench: Bench, run: Run) -> list[str]:
+    """Where they cannot be read, a trusted run may clear the build without them."""
+    flew = any(run.parameters[name] for name in bench.observer.switches_of(run.parameters))
+    return [NO_ESTIMATES] if flew and not bench.observer.expected else []
+
+
+def other_rate(bench: Bench, run: Run) -> list[str]:
     """Not every link can do better, so this does not keep a run from being complete."""
     flight_hz = flight_rate_hz(run.parameters)
     others_hz = sorted({hz for f in run.flights if (hz := f.timing.get("imu_rate_hz")) and hz != flight_hz})
     if not (flight_hz and others_hz):
         return []
     flown = _listed(others_hz)
-    return [f"The rate loop at the {flight_hz:g} Hz that it flies at ({RATE_LIMIT}): here it ran at {flown} Hz."]
+    advice = ' To fly at that rate, set sensors.imu_rate_hz = "auto".' * (bench.sensors.imu_rate_hz != "auto")
+    return [
+        f"The rate loop at the {flight_hz:g} Hz that it flies at ({RATE_LIMIT}): here it ran at {flown} Hz.{advice}"
+    ]
 
 
 def not_modelled(run: Run) -> list[str]:
@@ -82,7 +102,7 @@ def extrapolated(bench: Bench) -> list[str]:
     return [f"The wind at {_listed(beyond)}% duty is extrapolated beyond the hot-wire table."] if beyond else []
 
 
-def loosened(bench: Bench) -> list[str]:
+def loosened(bench: Bench, run: Run) -> list[str]:
     names = set()
     for duty in {0, *paper.DUTIES, *bench.flight.duties}:  # a flight with no duty takes the first one's limits
         default = Bench().limits.at(duty)
@@ -92,4 +112,4 @@ def loosened(bench: Bench) -> list[str]:
     for (name, limit), (_, usual) in zip(bench.timing, Timing(), strict=True):
         if limit < usual if name.startswith("min_") else limit > usual:
             names.add("timing")
-    return sorted(names)
+    return sorted(names - replaced(run))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from hil.bench.description import Bench
+from hil.judging.advice import as_unobserved, lacks_an_observer
 from hil.judging.flight import concluded
 from hil.judging.guesses import excused
 from hil.measuring.evidence import Absent
@@ -56,7 +57,9 @@ class Pairing:
         if flight.baseline and not self._unsound and failed_as_a_control(flight):
             self._unsound = flight.name
         for one in self.flown.values() if self._unsound == flight.name else pair.values():
-            self.judged[one.name] = excused(self._judged(one), self._bench)
+            judged = excused(self._judged(one), self._bench)
+            observed = self._bench.observer.expected and not lacks_an_observer(judged)
+            self.judged[one.name] = judged if observed else as_unobserved(judged)
 
     def _judged(self, flight: FlightRecord) -> FlightRecord:
         flight = flight.model_copy(deep=True)

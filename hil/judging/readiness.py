@@ -42,6 +42,9 @@ def _not_ready(run: Run) -> list[str]:
         "It did not fly on one physical board.": not run.target.hardware,
         f"Its estimator is not set up for motion capture, and the bench's set-up flew: first set {settings} "
         f"(QGroundControl loads these from {SET_UP_FILE}), and run again.": settings,
+        "Its limits are those of the built-in reference controller. Give --trusted a build that has really flown.": (
+            run.trusted and run.trusted.target.built_in
+        ),
         "It flew less than the whole sweep at the default limits.": not run.complete,
         "It flew with tuning from --params or --set that the board does not keep. Load that tuning into it before it "
         "flies, but leave its arming checks on.": run.tuning,

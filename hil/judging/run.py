@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 
 from hil.bench.description import Bench
 from hil.judging import coverage
+from hil.judging.advice import LACKS_AN_OBSERVER, lacks_an_observer
 from hil.judging.cleared import cleared_duty, wind_m_s
-from hil.judging.ease import easements
+from hil.judging.ease import differences, easements
 from hil.judging.pairing import Pairing
 from hil.judging.readiness import with_readiness
 from reports.record import Risk, Run, Verdict, worst
 
 UNFINISHED = "The run did not finish."
+OTHER_SET_UP = "The estimator flew with another set-up"  # how that warning begins
 
 
 @dataclass
@@ -47,6 +49,8 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
     from_flights = [
         f"{', '.join(names)}: {reason}" for reason, names in names_by_reason.items() if reason not in troubles
     ]
+    if any(map(lacks_an_observer, flights)):  # what else it missed follows from that, and the flights still say it
+        from_flights = [LACKS_AN_OBSERVER]
     run.accepted = {f.name: Risk(reason=f.acceptance or "", failed=f.reasons) for f in flights if f.accepted}
     run.reasons = [*account.failures, *from_flights, *troubles]
     run.verdict = worst(
@@ -59,13 +63,12 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
     run.cleared_duty = None if troubles or unflown or account.failures else cleared_duty(flights)
     run.cleared_wind_m_s = wind_m_s(bench, run.cleared_duty)
     gaps = coverage.shortfalls(bench, run)
-    run.complete, run.not_covered = (
-        finished and not gaps and not unflown,
-        gaps
-        + list(dict.fromkeys(text for f in flights for text in f.not_covered))
-        + coverage.other_rate(run)
-        + coverage.not_modelled(run)
-        + coverage.overridden(run),
-    )
-    run.easier = easements(bench)
+    remarks = [f"{flight.name}: {warning}" for flight in flights if flight.responses for warning in flight.warnings]
+    run.warnings = list(dict.fromkeys([*remarks, *run.warnings]))
+    run.complete = finished and not gaps and not unflown
+    of_the_set_up = [*coverage.not_modelled(run), *coverage.overridden(run)]
+    gaps += [text for flight in flights for text in flight.not_covered] + coverage.unread_estimates(bench, run)
+    run.not_covered = list(dict.fromkeys([*gaps, *coverage.other_rate(bench, run), *of_the_set_up]))
+    run.routine = of_the_set_up + [text for text in run.warnings if text.startswith(OTHER_SET_UP)]
+    run.easier, run.differs = easements(bench, run), differences(bench, Bench(), ("vehicle", "tunnel"))
     return with_readiness(run)

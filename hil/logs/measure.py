@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from hil.firmware import ESO, Kind
+from hil.firmware import Kind
 from hil.logs.file import FlightLog
 from hil.logs.phases import STILL_M, find_hover
 from hil.measuring.measure import Measurer
@@ -31,7 +31,7 @@ class LogMeasurer(Onboard):
         super().__init__(log.signals, log.parameters, log.release, {}, vehicle)
         self._log, self._spans = log, log.flights
         self._no_hover, self._notes = "", list[str]()
-        self._in_n_m = vehicle is not None or ESO.torque.published_si in log.signals.published
+        self._in_n_m = vehicle is not None or self.profile.torque.published_si in log.signals.published
         try:
             self._check_flew()
             self.windows_s["hover"] = self._checked(window) if window else find_hover(log.signals)
@@ -128,9 +128,10 @@ class LogMeasurer(Onboard):
         return window
 
     def _check_recoverable(self, kind: Kind) -> None:
-        observer, (start_s, end_s) = ESO.observers[kind], self.window("airborne")
+        observer, (start_s, end_s) = self.profile.observers[kind], self.window("airborne")
         if observer.switch not in self.parameters:
-            raise NotTaken(f"this firmware has no {ESO.name} parameters and logs no estimate")
+            raise NotTaken(f"this firmware has no {self.profile.name} parameters and logs no estimate")
+        self._check_control_law(kind)
         for time_s, name, value in self._log.parameter_changes:
             if start_s < time_s < end_s and name.startswith(observer.loop_gains) and value != self.parameters.get(name):
                 raise NotTaken(f"{name} changed in flight")
@@ -143,10 +144,12 @@ class LogMeasurer(Onboard):
         if start_s != self._spans[0][0]:
             raise NotTaken("the recovery needs the first take-off, and this hover follows a landing")
         if not (signals.landed.values[signals.landed.time_s < start_s] != 0).any():
-            height_m = -signals.position_ned_m.within((start_s, start_s + ESO.before_feedback_s[0])).values[:, 2]
+            height_m = -signals.position_ned_m.within((start_s, start_s + self.profile.before_feedback_s[0])).values[
+                :, 2
+            ]
             if not len(height_m) or height_m[-1] - height_m[0] < TAKE_OFF_HEIGHT_M:
                 raise NotTaken("the recovery needs the take-off, and the log begins in the air")
-        quiet_s = np.linspace(*ESO.before_feedback_s, 50) + start_s
+        quiet_s = np.linspace(*self.profile.before_feedback_s, 50) + start_s
         if not (np.ptp(signals.position_setpoint_ned_m.held(quiet_s)[:, :2], axis=0) <= STILL_M).all():
             self._notes = [
                 f"The setpoint did not stand still from {quiet_s[0]:.0f} to {quiet_s[-1]:.0f} s, where the recovery "

@@ -1,6 +1,8 @@
 """A flight log's analysis as a run record, so that the reports can draw it, and as JSON."""
 
 import importlib.metadata
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +12,8 @@ import numpy as np
 
 from hil.bench import paper
 from hil.errors import InputError
-from hil.firmware import ESO
+from hil.firmware import ESO, profile_name, recognise
+from hil.host.own_files import alone_in, cannot_write, check_drawable, check_free
 from hil.logs.file import read_log
 from hil.logs.measure import LogMeasurer
 from hil.px4.gains import check_observer_gains
@@ -55,23 +58,33 @@ class Analysis:
         }
 
     def save(self, folder: Path) -> None:
-        """Replaces an earlier analysis, and never a bench run."""
-        if (folder / RECORD_NAME).exists():
-            try:
-                replaceable = load_run(folder).is_log
-            except RecordError:
-                replaceable = False
-            if not replaceable:
-                raise InputError(f"{folder} already holds a run. Choose another --out.")
+        """Replaces an earlier analysis, and nothing else."""
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if self.series:
-                with np.errstate(over="ignore"):  # a damaged log's values need not fit a float32
-                    write_atomically(folder / SERIES_NAME, pack_series(self.series))
-            save_run(self.run, folder)
-            write_outputs(self.run, folder)
+            with alone_in(folder):
+                earlier = _earlier_analysis(folder)
+                ours = earlier and any(flight.series == SERIES_NAME for flight in earlier.flights)
+                if self.series and not ours:
+                    check_free([folder / SERIES_NAME], "hil analyze")
+                check_drawable(folder, "hil analyze")
+                save_run(self.run, folder)  # first, since it is what shows whose the series are
+                if self.series:
+                    with np.errstate(over="ignore"):  # a damaged log's values need not fit a float32
+                        write_atomically(folder / SERIES_NAME, pack_series(self.series))
+                elif ours:
+                    (folder / SERIES_NAME).unlink(missing_ok=True)
+                write_outputs(self.run, folder)
         except OSError as error:
-            raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from error
+            raise cannot_write(folder, error) from error
+
+
+def _earlier_analysis(folder: Path) -> Run | None:
+    if not os.path.lexists(folder / RECORD_NAME):
+        return None
+    with suppress(RecordError):
+        if (run := load_run(folder)).is_log:
+            return run
+    raise InputError(f"{folder} already holds a run. Choose another --out.")
 
 
 def refusal_json(path: Path, reason: str) -> dict[str, Any]:
@@ -93,7 +106,9 @@ def analyze_log(
         measurements, series = measurer.measurements(), measurer.series()
         notes = log.notes + measurer.notes(measurements)
     published = bool(log.signals.published)
-    baseline = not published and not any(log.parameters.get(switch) for switch in ESO.switches)
+    baseline = not published and not any(
+        log.parameters.get(switch) for switch in (recognise(log.parameters) or ESO).switches
+    )
     for name, value in paper.figures(duty, baseline).items():
         measurements[name].paper = value
     if log.parameter_changes:
@@ -118,7 +133,7 @@ def analyze_log(
         started=datetime.now().astimezone(),
         command=command,
         harness_version=importlib.metadata.version("fawt-hil"),
-        target=log.target,
+        target=log.target.model_copy(update={"profile": profile_name(log.parameters)}),
         bench={"vehicle": vehicle.model_dump(mode="json")} if vehicle else {},
         parameters=log.parameters,
         gain_checks={kind: check.figures for kind, check in checks.items()},

@@ -1,15 +1,17 @@
 """Holds a flight's disturbance estimates, the firmware's and the shadow's, against the plant's truth."""
 
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from hil.firmware import ESO, Kind
+from hil.firmware import Kind
 from hil.measuring.evidence import Evidence
 from hil.measuring.onboard import NoEstimate, Onboard
 from hil.signals import recovery
+from hil.signals.described import in_our_axes
 from hil.signals.signals import NotTaken, Signal, Signals, Window, attitudes_at, distance, thrust_along_body_up
-from hil.signals.ulog import rate_loop_signals
+from hil.signals.ulog import LOGGED_TOPICS, logged_vector, rate_loop_signals
 from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.world.quadrotor import torque_per_share_frd_n_m
@@ -18,7 +20,7 @@ SETTLED_SHARE, SETTLED_FOR_S = 0.10, 5.0
 SHORTEST_CALM_S = 2.0
 SMALLEST_FORCE_N, SMALLEST_TORQUE_N_M = 0.02, 0.001  # below these, a share of the truth means nothing
 NO_OBSERVER = (
-    "this firmware has no {} parameters and publishes no {} estimate; if it is not meant to have an observer, "
+    "this firmware has no observer that the harness knows, and publishes no estimate. If it is meant to have none, "
     "set observer.expected = false in the bench file"
 )
 
@@ -84,7 +86,7 @@ class Estimates(Onboard):
         """The later half of the hover before the first wind or push, if that is long enough to tell anything."""
         evidence = self.evidence
         starts_s = [window[0] for window, _ in evidence.pushes] + list(evidence.windows_s.get("wind", ())[:1])
-        start_s, end_s = self.window("airborne")[0] + ESO.before_feedback_s[0], min(starts_s, default=0) - 0.5
+        start_s, end_s = self.window("airborne")[0] + self.profile.before_feedback_s[0], min(starts_s, default=0) - 0.5
         return ((start_s + end_s) / 2, end_s) if end_s - start_s > 2 * SHORTEST_CALM_S else None
 
     @property
@@ -142,16 +144,58 @@ class Estimates(Onboard):
         return _size([mean], SMALLEST_FORCE_N, "force")
 
     def _check_recoverable(self, kind: Kind) -> None:
-        if ESO.observers[kind].switch not in self.parameters and not (kind == "force" and self.evidence.baseline):
-            raise NoEstimate(NO_OBSERVER.format(ESO.name, kind))
+        own, observer = self.profile.observers[kind], self.evidence.bench.observer
+        if own.switch not in self.parameters and not (kind == "force" and self.evidence.baseline):
+            names = {name for o in self.profile.observers.values() for name in (o.published_si, o.published_native)}
+            if (
+                observer.switches_of(self.parameters)
+                or observer.force
+                or observer.torque
+                or names & {*self.signals.published}
+            ):
+                raise NoEstimate(
+                    f"it publishes no {kind} estimate as {own.published_si}, and the bench file has no observer.{kind}"
+                )
+            raise NoEstimate(NO_OBSERVER)
+        self._check_control_law(kind)
         for name in self.evidence.schedule.changed:
-            if name.startswith(ESO.observers[kind].loop_gains):
+            if name.startswith(own.loop_gains):
                 raise NotTaken(f"{name} changed in flight")
 
-    def _rate_loop(self) -> tuple[Signals, Window]:
+    @property
+    def _log(self) -> Path:
         if isinstance(log := self.evidence.log, str):
             raise NotTaken(f"it needs the flight's log, and {log}")
-        return rate_loop_signals(log, self.release, self.evidence.clock.to_plant), self._disturbed
+        return log
+
+    @cached_property
+    def _logged(self) -> Signals:
+        return rate_loop_signals(self._log, self.release, self.evidence.clock.to_plant)
+
+    def _rate_loop(self) -> tuple[Signals, Window]:
+        return self._logged, self._disturbed
+
+    def _in_newton_metres(self, normalised: Signal) -> Signal:
+        """The plant's motors do not weaken with the battery, so PX4's allowance for that is all extra torque."""
+        torque = super()._in_newton_metres(normalised)
+        loop = self._logged if self.parameters.get("MC_BAT_SCALE_EN") else self.signals
+        return Signal(torque.time_s, torque.values * recovery.battery_scale(loop, self.parameters, torque.time_s))
+
+    def _described(self, kind: Kind) -> Signal | None:
+        observer = self.evidence.bench.observer
+        if not (own := observer.force if kind == "force" else observer.torque):
+            return None
+        if not own.debug_name:
+            estimate = logged_vector(self._log, own.topic, own.fields, self.evidence.clock.to_plant)
+        elif estimate := self.signals.published.get(own.debug_name):
+            estimate = Signal(estimate.time_s, estimate.values[:, ["xyz".index(field) for field in own.fields]])
+        if estimate:
+            return in_our_axes(estimate, own, kind, self.signals.attitude)
+        if self.evidence.baseline:  # an observer that is switched off may well be silent
+            return Signal(self.evidence.truth.time_s, np.zeros((len(self.evidence.truth.time_s), 3)))
+        if own.debug_name or not all(self.parameters[name] for name in observer.switches_of(self.parameters)):
+            raise NoEstimate(f"the {kind} observer published nothing on {own.topic}")
+        raise NotTaken(f"the log lacks {own.topic}, so add it to the firmware's logged topics. {LOGGED_TOPICS} it")
 
     def _shadow_times_s(self, state: Signal) -> Array:
         if len(time_s := self.signals.position_ned_m.within(self.window("airborne")).time_s) < 2:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hil.firmware import ESO, Kind
+from hil.firmware import ESO, Kind, recognise
 from hil.measuring.evidence import MISSING_WINDOWS, Absent
 from hil.observers import FLIGHT_FORCE_GAINS, FLIGHT_TORQUE_GAINS
 from hil.observers.shadow import shadow_force, shadow_torque
@@ -22,6 +22,7 @@ from hil.signals.signals import (
     attitudes_at,
     thrust_along_body_up,
 )
+from hil.signals.ulog import check_rate_loop
 from plant_server.config import Vehicle
 from plant_server.patterns import Array
 from reports.record import Verdict
@@ -31,7 +32,7 @@ class NoEstimate(Exception):
     """The firmware gives no estimate. That is its own fault, and not the bench's."""
 
 
-def attempt(measure: Callable[[], float]) -> float | Absent:
+def attempt(measure: Callable[[], float | Absent]) -> float | Absent:
     try:
         return measure()
     except NotTaken as error:
@@ -65,6 +66,9 @@ class Onboard(ABC):
         vehicle: Vehicle | None,
     ) -> None:
         self.signals, self.parameters, self.release, self.windows_s = signals, parameters, release, windows_s
+        self.profile = (
+            recognise(parameters) or ESO
+        )  # a build that publishes estimates does so under the ESO build's names
         self._vehicle, self.rate_frd_rad_s = vehicle, signals.rate_frd_rad_s
         self.onboard_position_error_m = position_error_m(signals)
         self.onboard_attitude_error_rad = _while_airborne(
@@ -103,9 +107,12 @@ class Onboard(ABC):
 
     @cached_property
     def published_force_m_s2(self) -> Signal | None:
-        published = self.signals.published
-        if (native := published.get(ESO.force.published_native)) or not (si := published.get(ESO.force.published_si)):
-            return native
+        published, own = self.signals.published, self.profile.force
+        if not (si := self._described("force")):
+            if native := published.get(own.published_native):
+                return native
+            if not (si := published.get(own.published_si)):
+                return None
         return Signal(si.time_s, si.values / self.vehicle.mass_kg)
 
     @cached_property
@@ -121,15 +128,14 @@ class Onboard(ABC):
     @cached_property
     def torque(self) -> Signal:
         """The firmware's estimate: in N m, or normalised where that takes a vehicle and there is none."""
-        if estimate := self.signals.published.get(ESO.torque.published_si):
+        if estimate := self._described("torque") or self.signals.published.get(self.profile.torque.published_si):
             return self._published(estimate, "torque").smoothed()
-        if estimate := self.signals.published.get(ESO.torque.published_native):
+        if estimate := self.signals.published.get(self.profile.torque.published_native):
             estimate = self._published(estimate, "torque").smoothed()
         else:
             self._check_recoverable("torque")
             loop, needed = self._rate_loop()
-            for part in (loop.rate_frd_rad_s, loop.rate_setpoint_frd_rad_s, loop.rate_integral, loop.torque_output):
-                part.covering(needed, "the log of the rate loop")
+            check_rate_loop(loop, self.release, needed)
             estimate = recovery.recover_torque(loop, self.parameters)
         return estimate if self._vehicle is None else self._in_newton_metres(estimate)
 
@@ -158,6 +164,18 @@ class Onboard(ABC):
     def _in_newton_metres(self, normalised: Signal) -> Signal:
         per_output = recovery.n_m_per_output(self._mean_commands(), self.vehicle, self.parameters)
         return Signal(normalised.time_s, normalised.values @ per_output)
+
+    def _described(self, kind: Kind) -> Signal | None:
+        """The estimate of a user's own observer, in N or N m."""
+        return None
+
+    def _check_control_law(self, kind: Kind) -> None:
+        if not (own := self.profile.observers[kind]).in_a_pid_sum:
+            raise NotTaken(
+                f"the {self.profile.name} build does not report its {kind} estimate, and its control law is no PID "
+                f"sum that would give it away. Publish it as {own.published_native} on debug_vect, or set "
+                "observer.expected = false in the bench file to judge the flight alone"
+            )
 
     def _published(self, estimate: Signal, kind: Kind) -> Signal:
         return estimate

@@ -8,7 +8,8 @@ from contextlib import contextmanager, suppress
 
 from rich.console import Console
 
-from hil.errors import InputError
+from hil.errors import BenchError, InputError
+from hil.host.own_files import check_drawable, check_free
 from hil.judging import readiness
 from hil.judging.flight import spoiled
 from hil.px4.configuration import some
@@ -20,7 +21,8 @@ from hil.targets.rescue import restore_board
 from reports.record import Check, FlightRecord, Run, Verdict
 from reports.run.console import print_run
 from reports.run.outputs import write_outputs
-from reports.storage import write_atomically
+from reports.storage import save_run, write_atomically
+from reports.wording import printable
 
 INTERRUPTED = "The run was interrupted."
 
@@ -28,6 +30,8 @@ INTERRUPTED = "The run was interrupted."
 class Coordinator:
     def __init__(self, open_ledger: Callable[[], Ledger], *, show_progress: bool = False) -> None:
         self.usage_error: str | None = None
+        self.no_room: str | None = None  # why not even the run's folder could be begun
+        self.unwritten: list[str] = []  # what could not be kept of a run that has its verdict
         self.stop_reason: str | None = None
         self.bars = ProgressBars(enabled=show_progress)
         self.ledger: Ledger | None = None
@@ -43,6 +47,8 @@ class Coordinator:
             self.ledger = open_ledger()
         except InputError as error:
             self.usage_error = self.stop_reason = str(error)
+        except BenchError as error:
+            self.no_room = self.stop_reason = str(error)
 
     def worker_lost(self, worker: str) -> None:
         with self.lock:
@@ -71,17 +77,20 @@ class Coordinator:
 
     def summary(self, run: Run | None, *, all_values: bool = False) -> str:
         """The closing lines, as plain text."""
+        if self.no_room:
+            return f"\nINVALID: {self.no_room}\n"
         if run is None or self.ledger is None:
             return f"\nError: {self.usage_error}\n" if self.usage_error else ""
         text = io.StringIO()
         print_run(run, Console(file=text, width=100), self.ledger.folder, all_values=all_values)
-        return text.getvalue() + self.unmet_requirement(run)
+        return text.getvalue() + self.last_words(run)
 
     exit_code = staticmethod(readiness.exit_code)
 
-    def unmet_requirement(self, run: Run) -> str:
+    def last_words(self, run: Run) -> str:
         unmet = self.exit_code(run) != run.verdict.exit_code
-        return f"--require-ready is not met. {' '.join(run.not_ready)}\n" if unmet else ""
+        lines = [f"--require-ready is not met. {' '.join(run.not_ready)}"] * unmet + self.unwritten
+        return printable("".join(f"{line}\n" for line in lines))
 
     def interrupt(self) -> None:
         self.stop(INTERRUPTED)
@@ -129,12 +138,27 @@ class Coordinator:
             ledger.account.troubles.append(f"These tests did not run: {some(list(self.unrun.values()))}.")
         if not clean and ledger.judge(finished=True).verdict is Verdict.PASS:
             ledger.account.troubles.append("pytest met an error outside the flights, so some tests may not have run.")
-        run = ledger.save(finished=True)
+        run, folder = ledger.judge(finished=True), ledger.folder
+        with self._keeping("The record, run.json,"):
+            save_run(run, folder)
         if set_up := readiness.missing_set_up(run):
             title = "EKF2 on motion capture, as the bench flew it. EKF2_EV_DELAY is the bench file's mocap.latency_s."
-            write_atomically(ledger.folder / readiness.SET_UP_FILE, qgc_file(set_up, title))
-        write_outputs(run, ledger.folder)
+            with self._keeping(readiness.SET_UP_FILE):
+                check_free([folder / readiness.SET_UP_FILE], "hil run")
+                write_atomically(folder / readiness.SET_UP_FILE, qgc_file(set_up, title))
+        with self._keeping("The report, which `hil report` draws from the record,"):
+            check_drawable(folder, "hil run", "Move it.")
+            write_outputs(run, folder)
         return run
+
+    @contextmanager
+    def _keeping(self, what: str) -> Iterator[None]:
+        """Once there is a verdict, no trouble with a file changes it."""
+        try:
+            yield
+        except Exception as error:
+            cause = error.strerror if isinstance(error, OSError) else str(error) or type(error).__name__
+            self.unwritten.append(f"{what} could not be written: {str(cause).rstrip('.')}. The verdict stands.")
 
     def stop(self, reason: str) -> None:
         with self.lock:
@@ -153,8 +177,11 @@ class Coordinator:
         with self.lock, self.using_the_folder():
             assert self.ledger
             self.claims.pop(flight.name, None)
+            flight.series, flight.log = (
+                None if name in self.ledger.lost else name for name in (flight.series, flight.log)
+            )
             self.ledger.account.flights.add(flight)
-            self.bars.finish(flight.name, flight.verdict)
+            self.bars.finish(self.ledger.account.flights.judged[flight.name])
             if stop_reason:
                 self.stop(stop_reason)
             self.ledger.save(finished=False)
@@ -164,6 +191,8 @@ class Coordinator:
         """A folder that takes no more stops the run."""
         try:
             yield
+        except FileExistsError as error:
+            self.stop(f"{error.filename} is there already, and this run did not write it. Give another --out.")
         except OSError as error:
             self.stop(f"Cannot write to {self.ledger and self.ledger.folder}: {error.strerror}. Make room there.")
 

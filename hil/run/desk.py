@@ -80,12 +80,8 @@ class Desk(Keeper):
                 ledger.warn([shared])
 
     def write(self, name: str, offset: int, data: bytes, /) -> None:
-        with (
-            self._ledger() as ledger,
-            self._coordinator.using_the_folder(),
-            (ledger.folder / Path(name).name).open("ab" if offset else "wb") as file,
-        ):
-            file.write(data)
+        with self._ledger() as ledger, self._coordinator.using_the_folder():
+            ledger.write(name, offset, data)
 
     def read(self, name: str, /) -> bytes:
         with self._ledger() as ledger, self._coordinator.using_the_folder():

@@ -94,9 +94,11 @@ def launch(
         print_run(
             standalone.session.run, forgiving_console(sys.stdout), coordinator.ledger.folder, all_values=all_values
         )
-        if unmet := coordinator.unmet_requirement(standalone.session.run):
-            forgiving_console(sys.stderr).print(unmet, markup=False, highlight=False, soft_wrap=True)
+        if words := coordinator.last_words(standalone.session.run):
+            forgiving_console(sys.stderr).print(words, markup=False, highlight=False, soft_wrap=True)
         return int(coordinator.exit_code(standalone.session.run))
+    if coordinator and coordinator.no_room:
+        raise BenchError(coordinator.no_room)
     if coordinator and coordinator.usage_error:
         raise InputError(coordinator.usage_error)
     if code == pytest.ExitCode.USAGE_ERROR:

@@ -6,7 +6,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 from rich.text import Text
 
 from hil.run.terminal import forgiving_console
-from reports.record import Verdict
+from reports.record import FlightRecord
 from reports.run.console import verdict_text
 
 
@@ -32,10 +32,10 @@ class ProgressBars:
         self._bars.start()
         self._bars.update(self._tasks[name], completed=share, phase=phase)
 
-    def finish(self, name: str, verdict: Verdict) -> None:
-        if name in self._tasks:
+    def finish(self, flight: FlightRecord) -> None:
+        if (name := flight.name) in self._tasks:
             self._bars.remove_task(self._tasks.pop(name))
-        self._console.print(Text.assemble(f"{name:<18} ", verdict_text(verdict)))
+        self._console.print(Text.assemble(f"{name:<18} ", verdict_text(flight.verdict)))
 
     def close(self) -> None:
         if not self._bars.disable:

@@ -9,6 +9,7 @@ import pytest
 from hil.bench.description import Bench
 from hil.errors import BenchError
 from hil.flight.handle import Flight
+from hil.judging.advice import as_unobserved, unobserved
 from hil.judging.flight import may_crash
 from hil.judging.pairing import improvement, pair_of
 from hil.judging.reasons import complaint
@@ -48,7 +49,7 @@ def outcome_of(error: BaseException | None, *, skipped: bool) -> tuple[str, str,
 
 class FlightResult:
     def __init__(self, record: FlightRecord, bench: Bench, read_file: Callable[[str], bytes]) -> None:
-        self.record = record
+        self.record = record if bench.observer.expected else as_unobserved(record)
         self._bench, self._read_file = bench, read_file
 
     def require(self, *names: str) -> None:
@@ -115,7 +116,8 @@ class FlightResult:
         __tracebackhide__ = True
         for verdict, error in ((Verdict.FAIL, LimitMissed), (Verdict.INVALID, CannotJudge)):
             if reasons := [complaint(name, m) for name, m in measurements.items() if m.verdict is verdict]:
-                raise error(f"{self.record.name} is {verdict}: {' '.join(reasons)}")
+                said = " ".join(reasons if self._bench.observer.expected else map(unobserved, reasons))
+                raise error(f"{self.record.name} is {verdict}: {said}")
 
 
 class Fly(Protocol):

@@ -15,9 +15,11 @@ from hil.px4.firmware_file import Build, read_firmware_file
 from hil.px4.parameter_file import load_parameter_file, parse_assignment, refuse_other_autopilot
 from hil.px4.process import check_build
 from hil.renode.boards import read_image
+from hil.run.trusted import read_trusted
 from hil.standard import FLIGHTS, SUITE_OF, SUITES
 from hil.standard.kinds import FlightId
 from hil.targets.address import Address, parse_address
+from reports.record import Trusted
 
 BENCH_COPY, PARAMS_COPY = "bench.toml", "tuning.params"  # in the run's folder, for flying it again
 MAX_REPEAT, MAX_RETRIES = 1000, 5
@@ -44,6 +46,7 @@ class Settings(BaseModel):
     watch_port: int | None = None
     build: Build | None = None  # what the board must be running
     require_ready: bool = False
+    trusted: Trusted | None = None
 
     def wants(self, which: FlightId) -> bool:
         """Whether the options leave a standard flight in, if a test asks for it."""
@@ -65,6 +68,14 @@ class Settings(BaseModel):
         roles = [(f.name, off) for f in cards for off in (False, True) if not off or f.baseline_checks is not None]
         return [which for role in roles for which in self.flights(*role) if self.wants(which)]
 
+    def untrusted(self) -> list[str]:
+        """A warning that names the flights to which the trusted run gives no limits, if there are any."""
+        groups = dict.fromkeys(which.group for which in self.chosen())
+        missing = [group for group in groups if self.trusted and group not in self.trusted.limits]
+        return [
+            f"The trusted run has no whole flight of {', '.join(missing)}, so the bench's limits apply there."
+        ] * bool(missing)
+
     def command(self, extra: Sequence[str] = ()) -> str:
         """Flies this run again, from inside its folder."""
         words = ["hil", "run", "--bench", BENCH_COPY, "--seed", str(self.seed)]
@@ -77,6 +88,7 @@ class Settings(BaseModel):
         words += [word for name, value in self.from_options.items() for word in ("--set", f"{name}={value}")]
         words += ["--repeat", str(self.repeat)] if self.repeat > 1 else []
         words += ["--firmware", self.build.path] if self.build else []
+        words += ["--trusted", self.trusted.path] if self.trusted else []
         words += ["--require-ready"] if self.require_ready else []
         return shlex.join([*words, *extra])
 
@@ -98,6 +110,7 @@ def make_settings(
     watch: int | None = None,
     firmware: str | Path | None = None,
     require_ready: bool = False,
+    trusted: str | Path | None = None,
 ) -> Settings:
     """From the options of `hil run`, or the plugin's. Raises InputError."""
     description, bench = load_bench(*map(Path, _each(bench))), " with ".join(_each(bench))
@@ -143,7 +156,7 @@ def make_settings(
     tunings = [load_parameter_file(Path(path)) for path in _each(params)]
     for path, tuning in zip(_each(params), tunings, strict=True):
         refuse_other_autopilot(tuning.values, Path(path))
-    return Settings(
+    settings = Settings(
         targets=targets,
         bench=description.model_copy(update={"flight": plan, "board": board}),
         quick=quick,
@@ -160,6 +173,10 @@ def make_settings(
         build=None if firmware is None else read_firmware_file(Path(firmware))[0],
         require_ready=require_ready,
     )
+    if trusted is None:
+        return settings
+    groups = {which.group for which in settings.chosen()}
+    return settings.model_copy(update={"trusted": read_trusted(Path(trusted), settings.bench, targets[0], groups)})
 
 
 def _each(given: Several) -> list[str]:

@@ -6,8 +6,10 @@ import re
 import time
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 
 from hil.errors import BenchError, ControllerDied, InputError
+from hil.firmware import profile_name
 from hil.flight.cards import Card, standard_card
 from hil.flight.digest import digest
 from hil.flight.handle import Flight
@@ -69,7 +71,9 @@ class Worker:
         return each_s * flights * (1 + self.settings.retries)
 
     def standard(self, which: FlightId) -> FlightResult:
-        return self.fly(standard_card(self.settings.bench, which, self.settings.seed))
+        card, trusted = standard_card(self.settings.bench, which, self.settings.seed), self.settings.trusted
+        given = trusted.limits.get(which.group, {}) if trusted and not which.baseline else {}
+        return self.fly(replace(card, limits={name: given.get(name, limit) for name, limit in card.limits.items()}))
 
     def fly(self, card: Card) -> FlightResult:
         return FlightResult(self._flown(card), self.settings.bench, self._keeper.read)
@@ -214,6 +218,7 @@ def describe(prepared: PreparedTarget) -> record.Run:
         target.board, target.hardware, target.emulator = identity.board, identity.hardware, identity.emulator
         target.development = identity.development
     target.image_sha256, target.board = prepared.target.image_sha256, target.board or prepared.target.emulated_board
+    target.profile = profile_name(prepared.parameters)
     unpinned = identity and identity.development and address.kind == "serial"
     checks = check_observer_gains(prepared.parameters)
     return record.Run(

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hil.firmware import ESO
+from hil.firmware import ESO, recognise
 from hil.px4.versions import Release
 from hil.signals.signals import NotTaken, Signal, Signals, Window, attitudes_at, thrust_along_body_up
 from plant_server.config import Vehicle
@@ -16,8 +16,7 @@ from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.world.quadrotor import ROTOR_SIGNS, torque_per_share_frd_n_m
 
-FORCE_SWITCH, TORQUE_SWITCH = ESO.switches
-FEEDBACK_FROM_S = ESO.force.feedback_from_s
+AT_A_LIMIT = 1e-3  # of full thrust
 MIXER = np.array([(-right * 0.5**0.5, forward * 0.5**0.5, spin) for forward, right, spin in ROTOR_SIGNS])
 
 Gains = Mapping[str, int | float | None]
@@ -31,18 +30,39 @@ def _gain(parameters: Gains, name: str, default: float | None = None) -> float:
 
 
 def recover_force_m_s2(signals: Signals, parameters: Gains, release: Release, airborne: Window) -> Signal:
-    """North and east, per unit mass. It holds while thrust and tilt are not saturated and the setpoint stands still."""
+    """North and east, per unit mass. It holds while the setpoint stands still."""
     p, i, d = (_gain(parameters, f"MPC_XY_VEL_{term}_ACC") for term in "PID")
     if p <= 0:
         raise NotTaken("MPC_XY_VEL_P_ACC is not positive")
-    time_s, acceleration, velocity, error = _velocity_loop(signals, airborne)
-    vertical = acceleration[:, 2:]
-    shortfall = acceleration * vertical / GRAVITY_M_S2
+    time_s, acceleration, velocity, error = _velocity_loop(signals, parameters, airborne)
+    asked, produced = acceleration[:, :2], produced_m_s2(Signal(time_s, acceleration), signals, parameters)
+    shortfall = asked - produced
     if release.anti_windup == "when_short":
-        shortfall = np.where(vertical > 0, shortfall, 0.0) * _gain(parameters, "MPC_ACC_DECOUPLE", 1)
-    integral = Signal(time_s, error - 2 / p * shortfall).integral()
-    rest = p * error + i * integral - d * np.gradient(velocity, time_s, axis=0) - acceleration
-    return _from_zero(Signal(time_s, rest[:, :2]), airborne)
+        shortfall *= np.linalg.norm(asked, axis=1, keepdims=True) > np.linalg.norm(produced, axis=1, keepdims=True)
+    integral = Signal(time_s, error[:, :2] - 2 / p * shortfall).integral()
+    rest = p * error[:, :2] + i * integral - d * np.gradient(velocity[:, :2], time_s, axis=0) - asked
+    return _from_zero(Signal(time_s, rest), parameters, airborne)
+
+
+def produced_m_s2(demand: Signal, signals: Signals, parameters: Gains) -> Array:
+    """The horizontal part of the thrust setpoint that PX4 makes of an acceleration setpoint, as an acceleration."""
+    lift = GRAVITY_M_S2 - demand.values[:, 2:]
+    upright = GRAVITY_M_S2 if _gain(parameters, "MPC_ACC_DECOUPLE", 1) else np.maximum(lift, 1e-3)
+    lean = demand.values[:, :2] / upright
+    most = np.tan(np.radians(min(_gain(parameters, "MPC_TILTMAX_AIR", 45), 89)))
+    produced: Array = lean * lift * np.minimum(most / np.maximum(np.linalg.norm(lean, axis=1, keepdims=True), 1e-9), 1)
+
+    # At a limit of thrust the hover thrust comes in, which PX4 learns. The samples around show what it was.
+    thrust = signals.thrust.at(demand.time_s)[:, 0]
+    least, full = _gain(parameters, "MPC_THR_MIN", 0), _gain(parameters, "MPC_THR_MAX", 1)
+    stopped = (thrust < least + AT_A_LIMIT) | (thrust > full - AT_A_LIMIT)
+    if stopped.any():
+        vector = thrust_along_body_up(attitudes_at(signals.attitude_setpoint, demand.time_s), thrust)
+        per_m_s2 = Signal(demand.time_s[~stopped], (-vector[:, 2:] / lift)[~stopped]).smoothed()
+        if len(per_m_s2.time_s):
+            seen = vector[:, :2] / per_m_s2.at(np.clip(demand.time_s, *per_m_s2.time_s[[0, -1]]))
+            produced = np.where(stopped[:, None] & np.isfinite(seen), seen, produced)
+    return produced
 
 
 def recover_vertical_m_s2(signals: Signals, parameters: Gains, airborne: Window) -> Signal:
@@ -53,7 +73,7 @@ def recover_vertical_m_s2(signals: Signals, parameters: Gains, airborne: Window)
     """
     p, i, d = (_gain(parameters, f"MPC_Z_VEL_{term}_ACC", 0 if term == "D" else None) for term in "PID")
     time_s, acceleration, velocity, error = (
-        part[..., 2:] if part.ndim > 1 else part for part in _velocity_loop(signals, airborne)
+        part[..., 2:] if part.ndim > 1 else part for part in _velocity_loop(signals, parameters, airborne)
     )
     window = (time_s[0], time_s[-1])
     thrust, setpoint = (s.covering(window, "the thrust setpoint") for s in (signals.thrust, signals.attitude_setpoint))
@@ -62,12 +82,12 @@ def recover_vertical_m_s2(signals: Signals, parameters: Gains, airborne: Window)
     log_hover = np.log(Signal(thrust.time_s, lift).smoothed().at(np.clip(time_s, *thrust.time_s[[0, -1]])) / wanted)
     moves = np.cumsum(np.diff(log_hover, axis=0, prepend=log_hover[:1]) * wanted, axis=0)
     rest = p * error + i * Signal(time_s, error).integral() - d * np.gradient(velocity, time_s, axis=0) - acceleration
-    return _from_zero(Signal(time_s, Signal(time_s, rest).smoothed().at(time_s) + moves), airborne)
+    return _from_zero(Signal(time_s, Signal(time_s, rest).smoothed().at(time_s) + moves), parameters, airborne)
 
 
-def _velocity_loop(signals: Signals, airborne: Window) -> tuple[Array, Array, Array, Array]:
+def _velocity_loop(signals: Signals, parameters: Gains, airborne: Window) -> tuple[Array, Array, Array, Array]:
     """At the times of the acceleration setpoint: those times, that setpoint, the velocity and its error."""
-    window = (airborne[0] + ESO.before_feedback_s[0], airborne[1])
+    window = (before_feedback(parameters, airborne)[0], airborne[1])
     demand = signals.acceleration_setpoint_ned_m_s2
     terms = [
         demand.values,
@@ -79,9 +99,14 @@ def _velocity_loop(signals: Signals, airborne: Window) -> tuple[Array, Array, Ar
     return joined.time_s, acceleration, velocity, wanted - velocity
 
 
-def _from_zero(rest: Signal, airborne: Window) -> Signal:
-    """An integral's constant is unknown, so the time before the ESO build feeds back is taken as zero."""
-    quiet = (airborne[0] + ESO.before_feedback_s[0], min(airborne[0] + ESO.before_feedback_s[1], airborne[1]))
+def before_feedback(parameters: Gains, airborne: Window) -> Window:
+    start_s, end_s = (recognise(parameters) or ESO).before_feedback_s
+    return airborne[0] + start_s, min(airborne[0] + end_s, airborne[1])
+
+
+def _from_zero(rest: Signal, parameters: Gains, airborne: Window) -> Signal:
+    """An integral's constant is unknown, so the time before the estimate is fed back is taken as zero."""
+    quiet = before_feedback(parameters, airborne)
     return Signal(rest.time_s, rest.values - rest.covering(quiet, "the time before feedback starts").mean())
 
 
@@ -95,7 +120,20 @@ def recover_torque(signals: Signals, parameters: Gains) -> Signal:
     output, setpoint, rate, integral = (part.smoothed() for part in parts)
     time_s = output.time_s
     wanted = setpoint.at(time_s)
-    return Signal(time_s, p * (wanted - rate.at(time_s)) + feed_forward * wanted + integral.at(time_s) - output.values)
+    unscaled = output.values / battery_scale(signals, parameters, time_s)
+    return Signal(time_s, p * (wanted - rate.at(time_s)) + feed_forward * wanted + integral.at(time_s) - unscaled)
+
+
+def battery_scale(signals: Signals, parameters: Gains, time_s: Array) -> Array:
+    """By which PX4 multiplies the rate controller's sum. It keeps the last that a connected battery gave."""
+    if not parameters.get("MC_BAT_SCALE_EN"):
+        return np.ones((len(time_s), 1))
+    battery = signals.battery
+    if not len(battery.time_s):
+        raise NotTaken("MC_BAT_SCALE_EN scales the output by battery_status, which the log lacks")
+    if not (given := (battery.values > 0).all(axis=1)).any():
+        return np.ones((len(time_s), 1))
+    return np.interp(time_s, battery.time_s[given], battery.values[given, 0])[:, None]
 
 
 def n_m_per_output(motor_commands: Array, vehicle: Vehicle, parameters: Gains) -> Array:

@@ -74,7 +74,7 @@ class Signal:
         return Signal(sound.time_s, (area.at(end) - area.at(start)) / (end - start)[:, None])
 
 
-NO_SCALAR, NO_VECTOR, NO_ATTITUDE = (Signal(np.empty(0), np.empty((0, width))) for width in (1, 3, 4))
+NO_SCALAR, NO_PAIR, NO_VECTOR, NO_ATTITUDE = (Signal(np.empty(0), np.empty((0, width))) for width in (1, 2, 3, 4))
 
 
 @dataclass
@@ -95,6 +95,7 @@ class Signals:
     torque_output: Signal = NO_VECTOR
     thrust: Signal = NO_SCALAR
     landed: Signal = NO_SCALAR
+    battery: Signal = NO_PAIR  # the scale of the outputs, and whether it is connected
     published: dict[str, Signal] = field(default_factory=dict)  # DEBUG_VECT, by name
 
 

@@ -9,11 +9,13 @@ from pyulog import ULog
 
 from hil.px4.log_file import UnreadableLog, open_log
 from hil.px4.versions import Release
-from hil.signals.signals import NotTaken, Signal, Signals
+from hil.signals.signals import NotTaken, Signal, Signals, Window
 from hil.signals.telemetry import by_name
 from plant_server.patterns import Array
 
 DEBUG_TOPIC = "debug_vect"
+RATE_LOOP = ("rate_frd_rad_s", "rate_setpoint_frd_rad_s", "rate_integral", "torque_output")
+LOGGED_TOPICS = "If the SD card holds etc/logging/logger_topics.txt, that replaces SDLOG_PROFILE, and must list"
 LONGEST_SILENCE_S = 60.0  # a few samples that come later than this after all the others have a wrong time
 
 
@@ -37,6 +39,7 @@ def sources(release: Release) -> dict[str, tuple[str, tuple[str, ...]]]:
         "torque_output": (release.torque_output[0], _array(release.torque_output[1])),
         "thrust": ("vehicle_attitude_setpoint", ("thrust_body[2]",)),
         "landed": ("vehicle_land_detected", ("landed",)),
+        "battery": ("battery_status", ("scale", "connected")),
     }
 
 
@@ -92,10 +95,36 @@ def read_signals(log: ULog, release: Release, to_seconds: Callable[[Array], Arra
 
 def rate_loop_signals(path: Path, release: Release, to_seconds: Callable[[Array], Array]) -> Signals:
     """Only what the torque estimate needs, which is several times quicker to read."""
-    wanted = ("rate_frd_rad_s", "rate_setpoint_frd_rad_s", "rate_integral", "torque_output")
+    log = _opened(path, [sources(release)[name][0] for name in (*RATE_LOOP, "battery")])
+    return read_signals(log, release, to_seconds)
+
+
+def check_rate_loop(signals: Signals, release: Release, window: Window) -> None:
+    """Raises NotTaken unless a log shows the rate loop throughout the window."""
+    parts: dict[str, Signal] = {sources(release)[name][0]: getattr(signals, name) for name in RATE_LOOP}
+    if missing := [topic for topic, part in parts.items() if not len(part.time_s)]:
+        raise NotTaken(f"the log of the rate loop lacks {', '.join(missing)}. {LOGGED_TOPICS} {', '.join(parts)}")
+    for part in parts.values():
+        part.covering(window, "the log of the rate loop")
+
+
+def logged_vector(
+    path: Path, topic: str, fields: tuple[str, ...], to_seconds: Callable[[Array], Array]
+) -> Signal | None:
+    """None if the log lacks the topic."""
+    data = next((entry.data for entry in _opened(path, [topic]).data_list if entry.name == topic), None)
+    if data is None:
+        return None
+    if missing := [field for field in ("timestamp", *fields) if field not in data]:
+        raise NotTaken(f"{topic} has no field {missing[0]}. Name three of {', '.join(list(data)[:40])}")
+    values = np.stack([data[field] for field in fields], axis=1).astype(np.float64)
+    return Signal.ordered(to_seconds(data["timestamp"] / 1e6), values)
+
+
+def _opened(path: Path, topics: list[str]) -> ULog:
     try:
-        log = open_log(path, [sources(release)[name][0] for name in wanted])
+        log = open_log(path, topics)
     except UnreadableLog as error:
         raise NotTaken(str(error)) from error
     drop_bad_timestamps(log)
-    return read_signals(log, release, to_seconds)
+    return log

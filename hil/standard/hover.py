@@ -6,7 +6,7 @@ from hil.bench import paper
 from hil.bench.description import STANDARD_HOVER_S, Bench
 from hil.measuring.measure import Measurer
 from hil.standard.common import ATTITUDE_MEAN, IMPROVEMENT, PEAK, POSITION_MEAN, STEADY
-from hil.standard.kinds import Check, Quantity, Role, StandardFlight
+from hil.standard.kinds import MARGIN, Check, Quantity, Role, StandardFlight
 
 if TYPE_CHECKING:
     from hil.flight.handle import Flight
@@ -32,7 +32,7 @@ def stretch(bench: Bench) -> float:
 
 
 def _over_the_paper(figures: dict[int, float]) -> dict[float, float]:
-    return {float(duty): round(1.5 * figure, 6) for duty, figure in figures.items()}
+    return {float(duty): round(MARGIN * figure, 6) for duty, figure in figures.items()}
 
 
 SHADOW_GAPS = (
@@ -65,9 +65,9 @@ FLIGHTS = (
         "Hover",
         hover,
         (
-            Check(POSITION_MEAN, _over_the_paper(paper.POSITION_ERROR_M), scale=stretch),
+            Check(POSITION_MEAN, _over_the_paper(paper.POSITION_ERROR_M), scale=stretch, repeatable=True),
             PEAK,
-            Check(ATTITUDE_MEAN, _over_the_paper(paper.ATTITUDE_ERROR_RAD)),
+            Check(ATTITUDE_MEAN, _over_the_paper(paper.ATTITUDE_ERROR_RAD), repeatable=True),
             *(Check(FORCE, 0.10), Check(SETTLING, 10.0), Check(TORQUE, 0.15), *STEADY, IMPROVEMENT),
         ),
         lambda bench: bench.flight.hover_s,

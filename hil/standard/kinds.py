@@ -9,9 +9,12 @@ from typing import Any, Literal, NamedTuple
 
 from hil.bench.description import Bench
 from hil.measuring.evidence import Absent
+from hil.measuring.intervals import AtLeast, Bounded
 from hil.measuring.measure import Measurer
 from hil.measuring.onboard import attempt
-from reports.record import Guard, Measurement, Verdict
+from reports.record import FlightRecord, Guard, Measurement, Verdict
+
+MARGIN = 1.5  # of a limit over the figure that it comes from: the paper's, a trusted run's or a flight log's
 
 
 class Role(Enum):
@@ -27,7 +30,7 @@ class Quantity:
     unit: str
     title: str  # it fits after "the" in a sentence
     about: str  # what more a reader of a table needs
-    measure: Callable[[Measurer], float] | None  # None where one flight's evidence does not give it
+    measure: Callable[[Measurer], float | Absent] | None  # None where one flight's evidence does not give it
     suspect: str = ""  # where to look when it is out of limits
     bound: Literal["max", "min"] = "max"
     role: Role = Role.PLAIN
@@ -54,8 +57,14 @@ class Quantity:
         )
         if isinstance(value, Absent):
             result.note, result.verdict = value.reason, None if limit is None else value.verdict
+            if isinstance(value, AtLeast):
+                result.low = value.low
+                if limit is not None and self.bound == "min" and value.low >= limit:
+                    result.verdict = Verdict.PASS
         else:
             result.value = float(value)
+            if isinstance(value, Bounded):
+                result.low, result.high = value.low, value.high
             if limit is not None:
                 within = value <= limit if self.bound == "max" else value >= limit
                 result.verdict = Verdict.PASS if within else Verdict.FAIL
@@ -71,6 +80,7 @@ class Check:
     guards: Guard = Guard.PERFORMANCE
     scale: Callable[[Bench], float] = lambda bench: 1.0
     optional: bool = False  # the card may have no occasion for it, and must then say what is not covered
+    repeatable: bool = False  # it scatters little between seeds, so a trusted run may also tighten it
 
 
 @dataclass(frozen=True)
@@ -85,6 +95,7 @@ class StandardFlight:
     informs: tuple[Quantity, ...] = ()
     by_duty: bool = False
     quick: bool = True  # whether --quick flies it
+    annotate: Callable[[FlightRecord, Measurer], None] | None = None  # adds what is no measurement, such as a warning
 
 
 class FlightId(NamedTuple):

@@ -136,3 +136,24 @@ def test_a_run_refuses_to_start_the_fans_before_the_observer_is_fed_back(tmp_pat
     for observer in ("expected = false", 'switches = ["MY_DOB_EN"]'):
         path.write_text(f"[flight]\ncalm_before_s = 9\n[observer]\n{observer}\n")
         assert make_settings(bench=path).bench.flight.calm_before_s == 9
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[vehicle]\ninertia_kg_m2 = [0.015, 0.015, 0.09]", "inertia_kg_m2.*sum"),
+        ("[vehicle]\ninertia_kg_m2 = [5, 5, 10]", "inertia_kg_m2"),
+        ("[tunnel]\nwidth_m = 0.2\nheight_m = 0.2", "width_m"),
+        ('[observer.force]\ntopic = "mine"', "frame"),
+        ('[observer.force]\ntopic = "mine"\nframe = "ned"\nscale = 0.0', "scale other than 0"),
+        ('[observer.torque]\ntopic = "debug_vect:T"\nframe = "frd"\nfields = ["a", "b", "c"]', "x, y and z"),
+    ],
+)
+def test_what_cannot_exist_is_refused_by_its_key(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        load_bench(saved(tmp_path, text))
+
+
+def test_a_described_observer_reads_back(tmp_path):
+    bench = load_bench(saved(tmp_path, '[observer.force]\ntopic = "debug_vect:F"\nframe = "enu"\nscale = -2'))
+    assert (bench.observer.force.scale, load_bench(saved(tmp_path, dump_bench(bench)))) == (-2, bench)

@@ -66,6 +66,15 @@ def test_another_procedure_is_not_the_standard_sweep(changes, words):
         {"sensors.accel_vibration_m_s2": 0},
         {"mocap.latency_s": 0.015},
         {"tunnel.fan_lag_s": 3},
+        {"tunnel.width_m": 1},
+        {"vehicle.inertia_kg_m2": (0.06, 0.06, 0.12)},
+        {"vehicle.foot_span_arms": 0},
+        {"vehicle.foot_span_arms": 2},
+        {"vehicle.foot_friction": 1},
+        {"vehicle.leg_damping_ratio": 1},
+        {"vehicle.flapping_saturation_s_m": 0.2},
+        {"vehicle.leg_height_arms": 0.3},
+        {"vehicle.ground_effect": 0},
         {"vehicle.centre_of_mass_m": (0, 0)},
         {"tunnel.hot_wire": [{"duty": 70, "mean_m_s": 4, "variance_m2_s2": 0.3}]},
     ],
@@ -78,7 +87,9 @@ def test_an_easier_plant_is_named_and_may_still_be_the_users_own(changes):
 
 def test_a_harder_plant_is_not_called_easier():
     assert judged({"sensors.accel_noise_m_s2": 0.4, "mocap.rate_hz": 20}).easier == []
-    assert judged({"vehicle.mass_kg": 0.5, "vehicle.body_drag_area_m2": 0.02}).easier == []
+    small = {"mass_kg": 0.5, "body_drag_area_m2": 0.02, "inertia_kg_m2": (0.005, 0.005, 0.01), "max_thrust_n": 3.5}
+    run = judged({f"vehicle.{key}": value for key, value in small.items()})
+    assert (run.easier, set(run.differs)) == ([], {f"vehicle.{key}" for key in small})
     assert "moves less" in judged({"vehicle.mass_kg": 3}).easier[0]
 
 

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ulog_writer import START_US, ulog_bytes
 
 from hil.bench.description import Bench
 from hil.measuring.attitude import attitude_error_frd_rad, turn_rad
 from hil.measuring.estimates import Estimates
 from hil.measuring.evidence import Evidence
 from hil.measuring.onboard import NoEstimate
-from hil.signals.signals import NO_VECTOR, Signal, Signals
+from hil.signals.signals import NO_VECTOR, NotTaken, Signal, Signals
+from hil.signals.telemetry import Clock
 from plant_server.rotation import GRAVITY_M_S2, LEVEL, from_euler, turn
 from plant_server.truth import Truth
 
@@ -85,3 +87,44 @@ def test_only_a_tilt_that_a_bias_explains_is_left_out_of_the_attitude_error(pitc
 def test_a_turn_is_found_again(angles, vector, sign):
     start = from_euler(*angles)
     assert turn_rad(np.array([start]), sign * np.array([turn(start, *vector)]))[0] == pytest.approx(vector, abs=1e-6)
+
+
+def own(tmp_path, vector, *, baseline=False, switch=1, **described):
+    """The vehicle faces east, and its own observer gives this vector both as a debug vector and in the log."""
+    values = np.outer(rising(1), vector)
+    (log := tmp_path / "a.ulg").write_bytes(ulog_bytes({"my_observer": (TIME_S[::5], {"f": values[::5]})}))
+    bench = Bench().changed({"observer.switches": ["my_en"], "observer.force": described})
+    east = np.tile(from_euler(0, 0, np.pi / 2), (len(TIME_S), 1))
+    signals = Signals(attitude=Signal(TIME_S, east), published={"MINE": Signal(TIME_S, values)})
+    flown = {"parameters": {"MY_EN": switch}, "clock": Clock(-START_US / 1e6), "log": log, "baseline": baseline}
+    return Estimates(dataclasses.replace(evidence(), bench=bench, signals=signals, **flown))
+
+
+IN_THE_LOG = {"topic": "my_observer", "fields": ["f[0]", "f[1]", "f[2]"]}
+
+
+@pytest.mark.parametrize(
+    ("vector", "described"),
+    [
+        ((1, 0, 0), {"topic": "debug_vect:MINE", "frame": "ned", "scale": MASS_KG}),
+        ((0, 0, MASS_KG), {"topic": "debug_vect:MINE", "frame": "ned", "fields": ["z", "y", "x"]}),
+        ((0, -1, 0), IN_THE_LOG | {"frame": "enu", "scale": -MASS_KG}),
+        ((0, -MASS_KG, 0), IN_THE_LOG | {"frame": "frd"}),
+        ((0, MASS_KG, 0), IN_THE_LOG | {"frame": "flu"}),
+    ],
+)
+def test_an_observer_that_the_bench_file_describes_is_judged(tmp_path, vector, described):
+    assert own(tmp_path, vector, **described).force_error() < 0.001
+    assert own(tmp_path, -np.array(vector), **described).force_error() == pytest.approx(2, abs=0.001)
+
+
+def test_a_described_estimate_that_is_missing_is_the_firmwares_fault_unless_it_may_be_the_loggers(tmp_path):
+    with pytest.raises(NoEstimate, match="nothing on debug_vect:OTHER"):
+        own(tmp_path, (1, 0, 0), topic="debug_vect:OTHER", frame="ned").force_error()
+    with pytest.raises(NoEstimate, match="nothing on other"):
+        own(tmp_path, (1, 0, 0), topic="other", frame="ned", switch=0).force_error()
+    with pytest.raises(NotTaken, match="logger_topics"):
+        own(tmp_path, (1, 0, 0), topic="other", frame="ned").force_error()
+    with pytest.raises(NotTaken, match="has no field x"):
+        own(tmp_path, (1, 0, 0), topic="my_observer", frame="ned").force_error()
+    assert own(tmp_path, (1, 0, 0), topic="other", frame="ned", baseline=True).force_share() == 0
