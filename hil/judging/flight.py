@@ -10,10 +10,12 @@ from hil.judging.reasons import complaint, reason
 from hil.judging.timing import judge_timing
 from hil.measuring.evidence import Absent
 from hil.measuring.health import Health
+from hil.measuring.intervals import AtLeast, Bounded
 from hil.measuring.measure import Measurer
+from hil.measuring.oscillation import oscillation_in
 from hil.measuring.schedule import Schedule
 from hil.signals.signals import Window
-from hil.standard import CHECKS, QUANTITIES
+from hil.standard import CHECKS, FLIGHTS, QUANTITIES
 from hil.standard.common import ALWAYS_TAKEN, INNERMOST_FIRST
 from hil.standard.kinds import Quantity, Role
 from plant_server.truth import Truth
@@ -77,6 +79,10 @@ def measured(
     explained = any(m.verdict is Verdict.FAIL and not m.note for m in record.measurements.values())
     if not (record.whole or record.spoiled or explained or died):
         record.causes += _last_moments(measurer, limits)
+    if (standard := FLIGHTS.get(record.card or "")) and standard.annotate and not record.spoiled:
+        standard.annotate(record, measurer)
+    evidence = measurer.evidence
+    record.oscillation = str(oscillation_in(evidence.truth, measurer.window("armed"), evidence.setpoint_ned_m) or "")
     return concluded(record)
 
 
@@ -97,6 +103,9 @@ def limited(record: FlightRecord, limits: Mapping[str, float]) -> FlightRecord:
     for name, limit in limits.items():
         if (m := record.measurements.get(name)) and m.limit != limit:
             value = Absent(m.note or "", m.verdict or Verdict.INVALID) if m.value is None else m.value
+            if m.low is not None:
+                unknown = AtLeast(m.note or "", low=m.low)
+                value = unknown if m.value is None or m.high is None else Bounded(m.value, m.low, m.high)
             record.measurements[name] = _judged(record, QUANTITIES[name], value, limit)
             record.measurements[name].spans = m.spans
     return concluded(record)
@@ -163,6 +172,8 @@ def concluded(record: FlightRecord) -> FlightRecord:
     )
     met = Verdict.PASS if any(event.kind == "met" for event in record.events) else None
     record.verdict = worst([*(m.verdict for m in taken.values()), met, of_incidents if incidents else None])
+    if record.verdict is Verdict.FAIL and record.oscillation:
+        record.reasons[0] += f" {record.oscillation}"
     if record.verdict is Verdict.INVALID and not record.reasons:
         record.reasons = ["Nothing was measured against a limit."]
     return record

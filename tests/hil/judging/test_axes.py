@@ -74,8 +74,12 @@ def test_a_defect_on_one_axis_fails_and_names_it(monkeypatch, axis, kind, publis
     spoil(monkeypatch, axis, kind)
     flight = fly(pushed(axis), parameters={"REF_ESO_PUBLISH": publish})
     assert flight.verdict == "FAIL"
-    assert f"{axis}_estimate_error" in failed(flight) or flight.ending == "crashed"
-    assert axis in flight.reasons[0]
+    first = flight.causes[0]
+    if kind == "flipped":  # it pushes the vehicle further the wrong way, out of the room or into the floor
+        assert (flight.ending, f"under a push on the {axis} axis." in first.text) == ("crashed", True)
+    else:
+        assert (flight.ending, first.measurement.partition("_")[0]) == ("landed", axis)
+        assert f"{axis}_estimate_error" in failed(flight)
 
 
 def test_a_leak_is_blamed_on_the_axis_that_it_spoils(monkeypatch):
@@ -108,7 +112,7 @@ def test_an_estimate_in_body_axes_fails_at_the_second_heading(monkeypatch):
     assert fly(pushed("north", heading_rad=1.0)).reasons == []
     monkeypatch.setattr(ForceObserver, "step", in_body_axes)
     flight = fly(pushed("north", heading_rad=1.0))
-    assert (flight.verdict, "north" in flight.reasons[0]) == ("FAIL", True)
+    assert (flight.verdict, "north_estimate_error" in failed(flight)) == ("FAIL", True)
 
 
 def test_a_heading_that_is_ignored_fails(monkeypatch):
