@@ -1,8 +1,14 @@
 """Whether a run clears this build, with these parameters, for a real flight."""
 
+from contextlib import suppress
+
+from pydantic import ValidationError
+
+from hil.judging.cleared import cleared_duty, wind_m_s
 from hil.px4 import unmodelled
 from hil.px4.estimator import SET_UP
 from hil.standard import QUANTITIES
+from plant_server.config import Tunnel
 from reports.provenance import decisive_guesses
 from reports.record import Run, Verdict
 
@@ -20,6 +26,10 @@ def as_today(run: Run) -> Run:
         for name, m in flight.measurements.items():
             if m.title in ("", name) and name in QUANTITIES:
                 m.title, m.about = QUANTITIES[name].title, QUANTITIES[name].about
+    if run.verdict is Verdict.PASS and "cleared_duty" not in run.model_fields_set:
+        run.cleared_duty = cleared_duty(run.flights)
+        with suppress(ValidationError):
+            run.cleared_wind_m_s = wind_m_s(Tunnel.model_validate(run.bench.get("tunnel")), run.cleared_duty)
     return with_readiness(run)
 
 

@@ -61,7 +61,7 @@ def judge_run(facts: Run, account: Account, bench: Bench, *, finished: bool) -> 
         ]
     )
     run.cleared_duty = None if troubles or unflown or account.failures else cleared_duty(flights)
-    run.cleared_wind_m_s = wind_m_s(bench, run.cleared_duty)
+    run.cleared_wind_m_s = wind_m_s(bench.tunnel, run.cleared_duty)
     gaps = coverage.shortfalls(bench, run)
     remarks = [f"{flight.name}: {warning}" for flight in flights if flight.responses for warning in flight.warnings]
     run.warnings = list(dict.fromkeys([*remarks, *run.warnings]))

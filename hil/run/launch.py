@@ -28,11 +28,16 @@ class _Standalone:
     def __init__(self, arguments: list[str]) -> None:
         self._arguments = arguments
         self.session: Any = None
+        self.uncollected = ""  # why a module's tests could not be collected
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         self.session = session.config.pluginmanager.get_plugin("hil-session")
         self.session.standalone, self.session.arguments = True, self._arguments
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if report.failed:
+            self.uncollected = report.longreprtext.strip().rpartition("\n")[2].removeprefix("E").strip()
 
 
 class _Paths:
@@ -103,6 +108,8 @@ def launch(
         raise InputError(coordinator.usage_error)
     if code == pytest.ExitCode.USAGE_ERROR:
         raise InputError("pytest could not start. It gives the cause above.")
+    if standalone.uncollected:
+        raise BenchError(f"pytest could not collect the tests, so there is no verdict. {standalone.uncollected}")
     if code == pytest.ExitCode.INTERRUPTED and not extra:
         raise KeyboardInterrupt
     raise BenchError(f"No flight test was run, so there is no verdict. {chatter.getvalue()[-2000:]}".strip())

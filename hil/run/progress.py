@@ -7,7 +7,7 @@ from rich.text import Text
 
 from hil.run.terminal import forgiving_console
 from reports.record import FlightRecord
-from reports.run.console import verdict_text
+from reports.run.console import status_text
 
 
 class ProgressBars:
@@ -35,7 +35,7 @@ class ProgressBars:
     def finish(self, flight: FlightRecord) -> None:
         if (name := flight.name) in self._tasks:
             self._bars.remove_task(self._tasks.pop(name))
-        self._console.print(Text.assemble(f"{name:<18} ", verdict_text(flight.verdict)))
+        self._console.print(Text.assemble(f"{name:<18} ", status_text(flight)))
 
     def close(self) -> None:
         if not self._bars.disable:

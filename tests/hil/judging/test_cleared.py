@@ -3,6 +3,7 @@ import pytest
 from hil.bench.description import Bench
 from hil.judging.cleared import wind_m_s
 from hil.judging.pairing import Pairing
+from hil.judging.readiness import as_today
 from hil.judging.run import Account, judge_run
 from hil.standard.kinds import FlightId
 from reports.record import FlightRecord, Measurement, Run, Target
@@ -61,6 +62,14 @@ def test_nothing_is_cleared_by_a_run_that_is_in_doubt_as_a_whole(doubt):
 
 
 def test_the_wind_is_the_hot_wires_between_and_beyond_its_rows():
-    assert [wind_m_s(Bench(), duty) for duty in (15, 45, 75, 100)] == pytest.approx(
+    assert [wind_m_s(Bench().tunnel, duty) for duty in (15, 45, 75, 100)] == pytest.approx(
         [2.736, 7.544, 11.585, 12], abs=2e-3
     )
+
+
+def test_a_pass_of_an_earlier_release_clears_what_it_flew():
+    stored = judged({}).model_dump(exclude={"cleared_duty", "cleared_wind_m_s"}) | {
+        "bench": Bench().model_dump(mode="json")
+    }
+    run = as_today(Run.model_validate(stored))
+    assert (run.cleared_duty, run.cleared_wind_m_s) == (70, 10.92)

@@ -109,3 +109,7 @@ def test_a_flight_is_judged_when_it_or_its_baseline_is_added_and_not_again(monke
     monkeypatch.setattr(Pairing, "_judged", lambda self, flight: calls.append(flight.name) or flight)
     Pairing(Bench(), [f.model_copy(update={"name": f"{f.name}-{n}", "seed": n}) for n in range(20) for f in flights])
     assert len(calls) <= 1.5 * 20 * len(flights)
+
+
+def test_a_bench_that_fixes_the_rate_is_told_how_to_fly_at_the_real_one():
+    assert 'imu_rate_hz = "auto"' in judged({"sensors.imu_rate_hz": 250}, rate_hz=250).not_covered[0]
