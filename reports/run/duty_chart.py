@@ -18,7 +18,7 @@ class Chart:
     note: str
 
 
-def duty_chart(groups: list[Group]) -> Chart | None:
+def duty_chart(groups: list[Group], subject: str = "Observer") -> Chart | None:
     """Only whole, sound hovers give a point. Of repeats, the largest error does."""
     hovers = sorted((group for group in groups if group.duty is not None), key=lambda group: group.duty or 0)
     duties = [float(group.duty or 0) for group in hovers]
@@ -32,7 +32,8 @@ def duty_chart(groups: list[Group]) -> Chart | None:
         errors_m = [_largest([m.value for m in _taken(flights, TRUE)]) for flights in whole]
         published_m = [_largest([m.paper for m in _taken(flights, ONBOARD)]) for flights in columns]
         if any(error is not None for error in errors_m):
-            ours.append(Series(label.capitalize(), duties, errors_m, colour, markers=True, width_pt=1.8))
+            name = subject if label == "observer" else "Baseline"
+            ours.append(Series(name, duties, errors_m, colour, markers=True, width_pt=1.8))
         if any(published_m):
             papers.append(Series(f"Paper's {label}*", duties, published_m, colour, line=False, hollow=True))
     if not ours:
@@ -40,7 +41,7 @@ def duty_chart(groups: list[Group]) -> Chart | None:
     limits_m = [_largest([m.limit for m in _taken(group.observers, TRUE)]) for group in hovers]
     if any(limits_m):
         x, y = (duties, limits_m) if len(duties) > 1 else ([duties[0] - 5, duties[0] + 5], limits_m * 2)
-        ours.append(Series("Observer's limit", x, y, LEVEL_COLOUR, dashed=True))
+        ours.append(Series(f"{subject}'s limit", x, y, LEVEL_COLOUR, dashed=True))
 
     notes = [_paper_note([flight for group in hovers for flight in group.flights])] if papers else []
     if left_out:

@@ -151,7 +151,7 @@ class FlightPlots:
         """Each vehicle, then the setpoint that the card gave. PX4 follows its own once it leaves Offboard mode."""
         lines = [
             t.line(
-                role(t) if self._traces[1:] else "Vehicle",
+                role(t, self._bench) if self._traces[1:] else "Vehicle",
                 "position_tunnel_m",
                 axis,
                 colour=colour_of(t),
@@ -195,12 +195,16 @@ class FlightPlots:
 
     def motors(self, trace: Trace) -> Plot:
         lines = [trace.line(f"{n + 1}", "motor_commands", n, colour=COLOURS[n]) for n in range(MOTORS)]
-        title = "Motor outputs" if trace.whole and not self._traces[1:] else f"Motor outputs, {role(trace).lower()}"
+        title = (
+            "Motor outputs"
+            if trace.whole and not self._traces[1:]
+            else f"Motor outputs, {role(trace, self._bench).lower()}"
+        )
         return self._plot(title, "0 to 1", lines, of=trace)
 
     def timing(self) -> Plot:
         gaps = [
-            trace.line(f"{what}, {role(trace).lower()}", key, colour=colour, window="armed", scale=1e3)
+            trace.line(f"{what}, {role(trace, self._bench).lower()}", key, colour=colour, window="armed", scale=1e3)
             for trace, colours in zip(self._traces, ((BLUE, SKY), (VERMILION, ORANGE)), strict=False)
             for what, key, colour in zip(
                 ("Sensors", "Actuators"), ("sensor_gap_s", "actuator_gap_s"), colours, strict=True
@@ -220,7 +224,7 @@ class FlightPlots:
         return [Window("Pushed on this axis", start_s, start_s + duration_s) for start_s, duration_s in spans]
 
     def _each(self, key: str, column: int = 0) -> list[Series]:
-        return [trace.line(role(trace), key, column, colour=colour_of(trace)) for trace in self._traces]
+        return [trace.line(role(trace, self._bench), key, column, colour=colour_of(trace)) for trace in self._traces]
 
     def _plot(
         self,
@@ -268,8 +272,14 @@ def wind_label(trace: Trace) -> str:
     return "First fan setting" if trace.flight.duty is None else "Fans on"
 
 
-def role(trace: Trace) -> str:
-    return "Baseline" if trace.flight.baseline else "Observer"
+def subject(bench: dict[str, JsonValue]) -> str:
+    """What a legend calls a flight that is no baseline."""
+    observer = bench.get("observer")
+    return "Vehicle" if isinstance(observer, dict) and observer.get("expected") is False else "Observer"
+
+
+def role(trace: Trace, bench: dict[str, JsonValue]) -> str:
+    return "Baseline" if trace.flight.baseline else subject(bench)
 
 
 def colour_of(trace: Trace) -> str:
@@ -280,7 +290,7 @@ def _paths(traces: Sequence[Trace], bench: dict[str, JsonValue]) -> list[Markup]
     paths = []
     for view, axis, y_label, size in (("the side", 2, "up, m", "height_m"), ("above", 1, "left, m", "width_m")):
         lines = [
-            Series(role(t), t.column("position_tunnel_m"), t.column("position_tunnel_m", axis), colour_of(t))
+            Series(role(t, bench), t.column("position_tunnel_m"), t.column("position_tunnel_m", axis), colour_of(t))
             for t in traces
         ]
         if (main := traces[0]).whole and main.has("setpoint_tunnel_m"):

@@ -15,7 +15,7 @@ from reports.run import overview
 from reports.run.culprit import culprit_in, find_culprit
 from reports.run.duty_chart import duty_chart
 from reports.run.findings import findings
-from reports.run.flight_plots import FlightPlots, traces_of
+from reports.run.flight_plots import FlightPlots, subject, traces_of
 from reports.run.log_plots import log_plots
 from reports.run.remarks import remarks
 from reports.run.replay import replay_data
@@ -55,7 +55,7 @@ def report_page(run: Run, folder: Path) -> str:
         said=remarks(run),
         sign_off=sign_off_facts(run),
         culprit=None if is_log else find_culprit(run, lambda flight: _plots_of(flight, run, groups, folder)),
-        chart=None if is_log else duty_chart(groups),
+        chart=None if is_log else duty_chart(groups, subject(run.bench)),
         worst_groups=worst_groups,
         plant=[] if is_log else plant_sentences(run.bench),
         axes=six_axes(groups),
