@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from pydantic import JsonValue
 
+from reports.provenance import plant_sentences
 from reports.record import Run, Verdict
 from reports.wording import target_text
 
@@ -29,16 +30,27 @@ def what_was_tested(run: Run) -> dict[str, str]:
         facts = {"Log": target.address, "Firmware": text, "Board": target.board, "Analysed": date_text(run)}
     else:
         board = f"{target.board or 'unnamed'}, id {target.uid}" if target.hardware else "no physical board identified"
+        fitted = len(plant_sentences(run.bench)) > 1
         changes = run.options.get("from_options")
         rates_hz = sorted({hz for flight in run.flights if (hz := flight.timing.get("imu_rate_hz"))})
         facts = {
             "Tested": text,
+            "Kind of build": target.profile,
             "Board": board,
             "Rate loop": ", ".join(f"{hz:g} Hz" for hz in rates_hz),
             "Set": ", ".join(f"{n} = {v}" for n, v in changes.items()) if isinstance(changes, dict) else None,
             "Date": date_text(run),
+            "Limits": trusted_text(run),
+            "Not the default": None if fitted else ", ".join(run.differs),  # a fit changes nearly every key
         }
     return {label: value for label, value in facts.items() if value}
+
+
+def trusted_text(run: Run) -> str:
+    """Empty unless another run set the performance limits."""
+    if not (trusted := run.trusted):
+        return ""
+    return f"from the trusted run {trusted.path}, of {target_text(trusted.target)}"
 
 
 def provenance(run: Run) -> dict[str, str]:
@@ -50,6 +62,7 @@ def provenance(run: Run) -> dict[str, str]:
         "Binary's SHA-256": target.binary_sha256,
         "Image's SHA-256": target.image_sha256,
         "Controller's id": target.uid,
+        "Trusted run": run.trusted and f"{run.trusted.path}, SHA-256 {run.trusted.sha256}. {run.trusted.rule}",
         "Harness": run.harness_version,
         "Host": ", ".join(f"{key} {value}" for key, value in run.host.items()),
         "Duration": None if run.duration_s is None else f"{run.duration_s:g} s",

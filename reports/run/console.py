@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from reports.pages.facts import headline, tone
+from reports.pages.facts import headline, tone, trusted_text
 from reports.record import FlightRecord, Run, Verdict
 from reports.run import overview
 from reports.run.findings import findings
@@ -43,6 +43,7 @@ def print_run(run: Run, console: Console, folder: Path, *, all_values: bool = Fa
         say("\n  ".join([f"Accepted risk: {text}", *failed]), "yellow")
     for text in said.switched_off:
         say(f"Not covered: {text}", "bold yellow")
+    say(f"The limits are {trusted_text(run)}." if run.trusted else "")
     say(overview.easier_text(run), "yellow")
     say(": ".join(overview.thinnest_text(run) or ()))
     if run.flights:

@@ -32,6 +32,8 @@ class Finding:
         first, *others = self.flights
         causes = by_harm(first)
         parts = [r.text for r in causes[1:] if not _missed(r, first)]
+        if first.oscillation not in " ".join([self.text, *parts]):
+            parts.insert(0, first.oscillation)
         if figures := [text for r in causes[1:] if (text := _missed(r, first))]:
             parts.append(f"With it: {'; '.join(figures)}.")
         if others:
@@ -70,7 +72,7 @@ def by_harm(flight: FlightRecord) -> list[Reason]:
         m = flight.measurements.get(reason.measurement or "")
         return not (m and m.verdict is Verdict.FAIL and m.guards is Guard.SAFETY)
 
-    return sorted(causes, key=harmless) if flight.whole else causes
+    return sorted(causes, key=harmless) if flight.whole and not flight.oscillation else causes
 
 
 def accidents(flight: FlightRecord) -> list[Event]:
@@ -84,6 +86,8 @@ def _root(flight: FlightRecord) -> tuple[object, ...]:
     lead = causes[0]
     if flight.spoiled or (lead.cause is not Cause.LIMIT and flight.verdict is Verdict.INVALID):
         return lead.cause, lead.cause is Cause.TIMING or lead.text
+    if flight.oscillation:
+        return ("oscillation",)
     if accidents(flight) or lead.cause is Cause.UNMET:
         return flight.group, lead.cause, lead.measurement
     pointer = next((r.measurement for r in causes if r.measurement and (r is lead or r.measurement != TOUCHDOWN)), None)

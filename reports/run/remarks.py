@@ -22,14 +22,13 @@ class Remarks:
 
 def remarks(run: Run) -> Remarks:
     off = list(dict.fromkeys(text for flight in run.flights if switched_off(flight) for text in flight.not_covered))
-    routine: list[str] = []
     listed = dict.fromkeys([*run.not_covered, *(text for flight in run.flights for text in flight.not_covered)])
     return Remarks(
         off,
-        [text for text in listed if text not in off and text not in routine],
-        [text for text in run.warnings if text not in routine],
-        [text for text in listed if text in routine],
-        [text for text in run.warnings if text in routine],
+        [text for text in listed if text not in off and text not in run.routine],
+        [text for text in run.warnings if text not in run.routine],
+        [text for text in listed if text in run.routine],
+        [text for text in run.warnings if text in run.routine],
     )
 
 

@@ -17,6 +17,7 @@ from reports.run.duty_chart import duty_chart
 from reports.run.findings import findings
 from reports.run.flight_plots import FlightPlots, subject, traces_of
 from reports.run.log_plots import log_plots
+from reports.run.margins import margin_figures
 from reports.run.remarks import remarks
 from reports.run.replay import replay_data
 from reports.run.sign_off import sign_off_facts
@@ -84,6 +85,7 @@ def _section(run: Run, group: Group, folder: Path, *, plotted: bool) -> Section:
     traces = [Trace(group.shown[0], folder, aligned=False)] if run.is_log else traces_of(group.shown, folder)
     section.timelines = [timeline(trace) for trace in traces]
     section.notes += [trace.problem for trace in traces if trace.problem]
+    section.plots = margin_figures(group.shown, subject(run.bench))
     if not (sound := [trace for trace in traces if not trace.problem]):
         return section
     if len(group.flights) > len(traces):

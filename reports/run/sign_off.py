@@ -41,9 +41,10 @@ def stability_text(run: Run) -> str:
 
     def least(key: str) -> str:
         taken = [f.measurements[key] for f in run.flights if key in f.measurements and not f.baseline]
-        if not taken or any(m.value is None for m in taken):
+        if not taken or any(m.value is None and m.low is None for m in taken):
             return "not measured"
-        return figure(min(m.value or 0.0 for m in taken), taken[0].unit)
+        m = min(taken, key=lambda m: m.low or 0.0 if m.value is None else m.value)
+        return f"at least {figure(m.low, m.unit)}" if m.value is None else figure(m.value, m.unit)
 
     pairs = {loop: (least(f"{loop}_gain_margin"), least(f"{loop}_phase_margin")) for loop in LOOPS}
     if all(set(pair) == {"not measured"} for pair in pairs.values()):

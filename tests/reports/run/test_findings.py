@@ -8,7 +8,7 @@ from reading import in_order, in_sight, words
 from support import judge
 
 from hil.judging.reasons import complaint
-from reports.record import Guard, Measurement, Reason, Risk, Target, Verdict
+from reports.record import Guard, Measurement, Reason, Response, Risk, Target, Trusted, Verdict
 from reports.run import overview
 from reports.run.findings import findings
 from reports.run.junit import render_junit
@@ -56,6 +56,13 @@ def test_reasons_come_in_order_of_harm_and_those_of_one_cause_are_one(make):
         "With it: mean attitude error, 2 rad (limit 1). Likewise in hover-40, hover-50. "
         "There also: force estimate's relative error, 2 (limit 1)."
     )
+
+
+def test_an_oscillation_leads_the_limits_that_it_breaks(make):
+    peak = {"safety": ["position_error_peak"], "oscillation": "It oscillates in roll at 12 Hz."}
+    flights = [missing(make, key, key, "position_error_peak", **peak) for key in ("body_rate_rms", "motor_saturation")]
+    (finding,) = findings(make.run(*flights))
+    assert in_order(str(finding), "RMS body rate", "roll at 12 Hz", "peak position error", "Likewise")
 
 
 def test_a_fall_leads_with_its_speed_and_its_height(make, hil):
@@ -141,3 +148,21 @@ def test_the_sheet_gives_the_least_margin_of_the_repeats_and_none_of_the_baselin
     text = stability_text(make.run(flown(9, 50), flown(7, None), flown(3, 20, baseline=True)))
     assert text.startswith("Gain and phase: roll 7, not measured; pitch not measured")
     assert stability_text(make.run(make.flight())) == "Not measured."
+
+
+def test_the_first_screen_names_a_trusted_run_and_a_bench_of_ones_own(make, hil):
+    trusted = Trusted(path="runs/flown", sha256="ab", target=BOARD, seeds=[1], rule="A rule.", limits={})
+    bench = {"observer": {"expected": False}}
+    run = make.run(make.flight(series="a.npz"), trusted=trusted, differs=["vehicle.mass_kg"], bench=bench)
+    texts, page = outputs(make, hil, run)
+    assert all("from the trusted run runs/flown, of PX4 1.13.2" in text for text in texts)
+    assert all(re.search("Not the default:? vehicle.mass_kg", text) for text in texts[:2])
+    assert "</i>Observer" not in page
+
+
+def test_the_margins_flight_has_its_table_and_bode_plots_and_a_timeline(make, hil):
+    response = Response(share=0.01, hz=[1, 10], gain_db=[6, -9], phase_deg=[-120, None], coherence=[0.99, 0.5])
+    taken = {"roll_delay_margin": Measurement(value=0.0123, unit="s", low=0.011, high=0.014)}
+    flight = make.fall("margins", ending="landed", responses={"roll": response}, measurements=taken)
+    _, page = outputs(make, hil, make.run(flight))
+    assert in_order(words(page), "Timeline", "12.3 11 to 14", "Roll loop gain", "Roll phase", "Roll coherence")

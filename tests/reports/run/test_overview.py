@@ -71,7 +71,8 @@ def test_page_summary_and_console_tell_a_pass_in_one_order_and_without_the_param
         easier=["a quieter IMU (sensors.accel_noise_m_s2)"],
         overrides=[Override(name="COM_RC_IN_MODE", owner=3, bench=1)],
     )
-    run.not_covered = [RATE, *coverage.overridden(run)]
+    run.routine = coverage.overridden(run)
+    run.not_covered = [*run.routine, RATE]
     folder = make.folder(run)
     console = hil("report", folder).stdout
     page = (folder / "report.html").read_text()
@@ -84,9 +85,9 @@ def test_page_summary_and_console_tell_a_pass_in_one_order_and_without_the_param
             "easier than the standard one: a quieter IMU (sensors.accel_noise_m_s2).",
             "At 70% duty, the mean position error is 0.036 m, 10% under its limit of 0.04 m.",
             RATE,
-            "parameters that the bench overrode.",
+            "Remarks that hold for every run of this set-up",
         )
-        assert not re.search("COM_RC_IN_MODE|_error", text)
+        assert not re.search("COM_RC_IN_MODE|_error|overrode", text)
     assert "Down 5.0% of 25% 0.01 m of 0.1" in in_sight(page)
     assert (
         "own estimate, over 210 s. The lines are true errors. In this run the two differ by up to 1.2 mm"
@@ -97,6 +98,7 @@ def test_page_summary_and_console_tell_a_pass_in_one_order_and_without_the_param
     )
     assert re.search(r"hover-30 +PASS +\+50% mean position error, 0.02 m", console)
     everything = hil("report", folder, "--all-values").stdout
+    assert run.routine[0] in everything
     assert all(key in everything for key in ("COM_RC_IN_MODE = 3", "0.0212 m", *run.flights[2].measurements))
 
 
