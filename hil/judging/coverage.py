@@ -39,7 +39,10 @@ def shortfalls(bench: Bench, run: Run) -> list[str]:
     _, y_m, z_m = plan.hover_point_m
     if abs(y_m) > bench.tunnel.width_m / 4 or abs(z_m) > bench.tunnel.height_m / 4:
         gaps.append("The full wind: flight.hover_point_m lies outside the middle half of the jet.")
-    gaps += [f"The {f.name} flight, which {f.about}." for f in others if (f.name, False) not in cards]
+    if len(unflown := [f for f in others if (f.name, False) not in cards]) > 2:
+        gaps.append(f"The flights {', '.join(f.name for f in unflown[:-1])} and {unflown[-1].name}.")
+    else:
+        gaps += [f"The {f.name} flight, which {f.about}." for f in unflown]
     baselines = {flight.duty for flight in judged if flight.baseline}
     if not bench.observer.expected:
         gaps += [NO_ESTIMATES] if not run.trusted or _hides_an_observer(bench, run) else []
@@ -91,6 +94,8 @@ def not_modelled(run: Run) -> list[str]:
 def overridden(run: Run) -> list[str]:
     return [
         f"The owner's values of the {len(changes)} parameters that {cause}."
+        if len(changes) > 1
+        else f"The owner's value of {changes[0].name}, which {cause}."
         for cause, changes in (("--params or --set changed", run.tuning), ("the bench overrode", run.overrides))
         if changes
     ]

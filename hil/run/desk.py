@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from hil.flight.cards import standard_card
 from hil.judging.flight import tightened
 from hil.run.coordinator import Coordinator
+from hil.run.forecast import Forecast
 from hil.run.keeper import Claim, Keeper
 from hil.run.ledger import Ledger
 from hil.run.settings import Settings
@@ -25,6 +27,11 @@ class Desk(Keeper):
             if not self._coordinator.planned:  # every worker has collected the same
                 self._coordinator.planned, self._coordinator.wanted, self._coordinator.unrun = True, bool(tests), tests
                 ledger.account.planned, ledger.account.left_out = flights, left_out
+                settings = ledger.settings
+                cards = [
+                    standard_card(settings.bench, which, 0) for which in settings.chosen() if which.name in flights
+                ]
+                self._coordinator.bars.forecast = Forecast({card.name: card.expected_s for card in cards})
 
     def target(self) -> int | None:
         with self._ledger() as ledger:

@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import re
+import tempfile
 import time
 import zlib
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from hil.flight.cards import Card, standard_card
 from hil.flight.digest import digest
 from hil.flight.handle import Flight
 from hil.flight.runner import CardRunner
+from hil.host.own_files import NO_ROOM
 from hil.host.scratch import scratch_folder
 from hil.judging.flight import ended, limited, spoiled
 from hil.judging.pairing import failed_as_a_control
@@ -140,7 +142,11 @@ class Worker:
                 self._keeper.refuse(str(error))
             elif isinstance(error, KeyboardInterrupt):
                 stop_reason = "The run was interrupted."
-            ours = isinstance(error, InputError | Stopped)
+            elif isinstance(error, OSError) and error.errno in NO_ROOM:
+                stop_reason = (
+                    f"A flight's files do not fit in {tempfile.gettempdir()}: {error}. Make room there, or set TMPDIR."
+                )
+            ours = isinstance(error, InputError | Stopped) or (isinstance(error, OSError) and bool(stop_reason))
             reason = stop_reason or (
                 str(error) if ours else f"The flight was cut off by {type(error).__name__}: {error}"
             )
