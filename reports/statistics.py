@@ -18,7 +18,8 @@ SMALLEST_SHARE = 0.01  # of the limit: smaller values count as this, so that zer
 MAIN_RISK, OTHER_RISK = 0.02, 0.01
 LEAST_SCATTER = 0.2  # of the expected one. Pairs that happen to agree to the last digit prove no more than this.
 POWER = 0.8  # a difference "could have been seen" if it would be found this often
-FIRST_LOOK = 4  # seeds
+FIRST_LOOK, ENOUGH_PAIRS = 4, 3  # seeds
+INTERVAL_FREEDOM = 20  # a measurement's own interval is itself an estimate, from the noise of one flight
 
 
 @dataclass(frozen=True)
@@ -107,24 +108,33 @@ def alarm_level(scale: Scale, levels: Sequence[float], risk: float) -> tuple[flo
 def paired(scale: Scale, before: Sequence[float], after: Sequence[float], risk: float) -> Estimate:
     """From the levels of flights in pairs. The interval misses the true ratio with a chance of at most `risk`.
 
-    One pair shows no scatter, so it is held to the alarm level, which rests on the expected scatter.
+    Fewer than ENOUGH_PAIRS show next to nothing of their scatter. They lean on the expected one, as an alarm does.
     """
     steps = [new - old for old, new in zip(before, after, strict=True)]
     count = len(steps)
     mean = sum(steps) / count
-    if count == 1:
-        better = min(before[0], after[0])
-        width = alarm_level(scale, [better], risk / 2)[1] - better
-        error, freedom = scale.rule.scatter * math.sqrt(2), PRIOR_RUNS
-    else:
-        freedom = count - 1
-        scatter = max(math.dist(steps, [mean] * count) / math.sqrt(freedom), LEAST_SCATTER * scale.rule.scatter)
-        error = scatter / math.sqrt(count)
-        width = _student(freedom, risk / 2) * error
-    finding = Finding.WORSE if mean > width else Finding.BETTER if mean < -width else Finding.NONE
-    low, high = sorted((scale.value(mean - width), scale.value(mean + width)))
+    squares, freedom, least = math.dist(steps, [mean] * count) ** 2, count - 1, 0.0
+    if count < ENOUGH_PAIRS:
+        squares, freedom = squares + PRIOR_RUNS * 2 * scale.rule.scatter**2, freedom + PRIOR_RUNS
+        least = scale.least_step(min(sum(before), sum(after)) / count)
+    scatter = max(math.sqrt(squares / freedom), LEAST_SCATTER * scale.rule.scatter)
+    error = scatter / math.sqrt(count)
+    return _estimate(scale, mean, max(_student(freedom, risk / 2) * error, least), error, freedom, count)
+
+
+def from_intervals(scale: Scale, before: Sequence[float], after: Sequence[float], risk: float) -> Estimate:
+    """For a measurement that brings its own 95% interval. Each side is the low end, the value and the high end."""
+    spans = (abs(scale.level(high) - scale.level(low)) for low, _, high in (before, after))
+    error = math.hypot(*(max(span / 2 / 1.96, LEAST_SCATTER * scale.rule.scatter) for span in spans))
+    step = scale.level(after[1]) - scale.level(before[1])
+    return _estimate(scale, step, _student(INTERVAL_FREEDOM, risk / 2) * error, error, INTERVAL_FREEDOM, 1)
+
+
+def _estimate(scale: Scale, step: float, width: float, error: float, freedom: int, pairs: int) -> Estimate:
+    finding = Finding.WORSE if step > width else Finding.BETTER if step < -width else Finding.NONE
+    low, high = sorted((scale.value(step - width), scale.value(step + width)))
     detectable = math.expm1(min(width + _student(freedom, 1 - POWER) * error, 700.0))
-    return Estimate(finding, scale.value(mean), low, high, detectable, count)
+    return Estimate(finding, scale.value(step), low, high, detectable, pairs)
 
 
 def shared_risk(name: str, comparisons: int) -> float:

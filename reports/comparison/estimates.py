@@ -15,6 +15,7 @@ STYLES: dict[str, str] = {
     Finding.WORSE: "red",
 }  # on the console, where green is for a cleared build
 COULD_SEE = '"Could see" is the smallest change that would be found four times in five.'
+ASSUMED = "One or two seeds show too little of the scatter, so their intervals assume the usual one."
 RISK = f"The chance of any false finding is at most {MAIN_RISK + OTHER_RISK:.0%}."
 
 

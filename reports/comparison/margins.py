@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from reports.comparison.variants import Variant
 
-MARGINS = "margins"  # the suite, and its flight
-CUSTOMARY = {"gain": (6.0, " dB"), "phase": (45.0, "°")}
+CUSTOMARY = {"gain_margin": (6.0, " dB"), "gain_margin_down": (6.0, " dB"), "phase_margin": (45.0, "°")}
+WORDS = {"gain_margin": "gain margin", "gain_margin_down": "downward gain margin", "phase_margin": "phase margin"}
 AXES = ("roll", "pitch", "yaw", "thrust")
 
 
@@ -14,27 +14,31 @@ class Smallest:
     axis: str
     kind: str
     value: float
+    at_least: bool  # the edge lay beyond the tones, so this is only a bound
 
     @property
     def share(self) -> float:
         return self.value / CUSTOMARY[self.kind][0]
 
     @property
+    def words(self) -> str:
+        return WORDS[self.kind]
+
+    @property
     def figure(self) -> str:
-        return f"{self.value:.3g}{CUSTOMARY[self.kind][1]}"
+        return f"{'≥ ' * self.at_least}{self.value:.3g}{CUSTOMARY[self.kind][1]}"
 
     def __str__(self) -> str:
-        return f"{self.axis} {self.kind} margin of {self.figure}"
+        return f"{self.axis} {self.words} of {self.figure}"
 
 
 def smallest_margin(variant: Variant) -> Smallest | None:
     """None unless all were measured, since the one that is missing may be the smallest."""
-    flown = [flight for flight in variant.flights if flight.name == MARGINS and flight.whole]
     found = [
-        Smallest(axis, kind, measurement.value)
-        for flight in flown[:1]
+        Smallest(axis, kind, value, taken.value is None)
         for axis in AXES
         for kind in CUSTOMARY
-        if (measurement := flight.measurements.get(f"{axis}_{kind}_margin")) and measurement.value is not None
+        if (taken := variant.margins.get(f"{axis}_{kind}"))
+        and (value := taken.low if taken.value is None else taken.value) is not None
     ]
     return min(found, key=lambda margin: margin.share) if len(found) == len(AXES) * len(CUSTOMARY) else None

@@ -17,7 +17,7 @@ from reports.pages.plots import BLUE, VERMILION, Series, line_plot
 from reports.pages.traces import Trace
 from reports.record import Measurement, Run
 from reports.run.flight_plots import ERRORS, wind_label
-from reports.statistics import Finding
+from reports.statistics import ENOUGH_PAIRS, Finding
 from reports.wording import meaning, printable, target_text
 
 MAX_PLOTTED, MAX_PAIRS, MAX_PRINTED_CHANGES = 16, 200, 40
@@ -139,11 +139,8 @@ def _conclusion(flights: list[Repeats]) -> str:
 
 def _method(flights: list[Repeats]) -> str:
     counts = {d.estimate.pairs for flight in flights for d in flight.differences if d.estimate}
-    once = (
-        "A flight that was flown once shows no scatter, so its intervals assume the usual scatter. "
-        "To measure it, use hil compare, or fly both runs with --repeat."
-    )
-    return f"{estimates.COULD_SEE} {once if 1 in counts else estimates.RISK}" if counts else ""
+    once = f"{estimates.ASSUMED} To measure it, use hil compare, or fly both runs with --repeat."
+    return f"{estimates.COULD_SEE} {once if min(counts) < ENOUGH_PAIRS else estimates.RISK}" if counts else ""
 
 
 def _row(difference: Difference) -> tuple[str, ...]:

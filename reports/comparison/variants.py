@@ -9,6 +9,7 @@ from reports import statistics
 from reports.record import Ending, FlightRecord, Measurement, Run, Verdict, worst
 from reports.statistics import MAIN, Estimate, Finding, Scale
 
+MARGINS = "margins"  # the suite, and its flight
 LOST = (Ending.CRASHED, Ending.FIRMWARE)
 AMONG_THE_REST = 0.2  # of the main measurement's risk, for the pairs that the first variant is not in
 NEGLIGIBLE = 0.05  # an interval within this share of "no change" needs no more seeds
@@ -70,6 +71,26 @@ class Variant:
         }
 
     @cached_property
+    def margins(self) -> dict[str, Measurement]:
+        """All that its one flight for the margins measured."""
+        flown = (flight for flight in self.flights if flight.name == MARGINS and flight.whole and not self.crashed)
+        return next((flight.measurements for flight in flown), {})
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float, float]]:
+        """The low end, the value and the high end of each margin that has them."""
+        return {
+            name: (m.low, m.value, m.high)
+            for name, m in self.margins.items()
+            if m.low is not None and m.value is not None and m.high is not None and statistics.has_direction(name, m)
+        }
+
+    @cached_property
+    def samples(self) -> dict[str, Measurement]:
+        """Of all that can be compared."""
+        return self.measurements | {name: self.margins[name] for name in self.intervals}
+
+    @cached_property
     def _levels(self) -> dict[str, dict[int, float]]:
         scales = {name: Scale.of(name, sample) for name, sample in self.measurements.items()}
         return {
@@ -85,7 +106,9 @@ class Variant:
         return [self._levels[name][seed] for seed in seeds]
 
     def typical(self, name: str) -> float | None:
-        """The geometric mean over its seeds and duties."""
+        """The geometric mean over its seeds and duties, or a margin's one value."""
+        if name in self.intervals:
+            return self.intervals[name][1]
         if name not in self.measurements:
             return None
         if not any(flight.measurements[name].value for flights in self.hovers.values() for flight in flights):
@@ -106,22 +129,24 @@ class Comparison:
 
     def estimate(self, name: str, before: Variant, after: Variant) -> Estimate | None:
         """The main measurement may be compared between any two variants, and the others with the first alone."""
+        later = len(self.variants) - 1
+        risk = statistics.shared_risk(name, later * max(len(before.samples.keys() - {MAIN}), 1))
+        if name in before.intervals and name in after.intervals:
+            scale = Scale.of(name, before.margins[name])
+            return statistics.from_intervals(scale, before.intervals[name], after.intervals[name], risk)
         seeds = [seed for seed in before.hovers if seed in after.hovers]
         if not (seeds and name in before.measurements and name in after.measurements):
             return None
-        later = len(self.variants) - 1
-        if name != MAIN:
-            risk = statistics.shared_risk(name, later * len(before.measurements.keys() - {MAIN}))
-        elif before is self.first or after is self.first:
+        if name == MAIN and (before is self.first or after is self.first):
             risk = statistics.shared_risk(name, later) * (1 - AMONG_THE_REST * (later > 1))
-        else:
+        elif name == MAIN:
             risk = statistics.shared_risk(name, later * (later - 1) // 2) * AMONG_THE_REST
         risk *= statistics.share_of_look(len(seeds), self.most_seeds)
         scale = Scale.of(name, before.measurements[name])
         return statistics.paired(scale, before.levels(name, seeds), after.levels(name, seeds), risk)
 
     def against_first(self, variant: Variant) -> dict[str, Estimate]:
-        names = () if variant is self.first else self.first.measurements
+        names = () if variant is self.first else self.first.samples
         return {name: estimate for name in names if (estimate := self.estimate(name, self.first, variant))}
 
     def tracking(self, before: Variant, after: Variant) -> Finding | None:
@@ -141,15 +166,13 @@ class Comparison:
     def best(self) -> Variant | None:
         """Of those that passed, the one that tracks best. The first keeps its place until another is found better."""
         first, candidates = self.first, self.passed
-        if first.verdict is Verdict.INVALID:
-            return None
-        if first.verdict is Verdict.PASS:
+        if first.verdict is not Verdict.FAIL:
             candidates = [v for v in candidates if self.tracking(first, v) is Finding.BETTER]
             if not candidates:
                 beaten = any(
                     v.verdict is Verdict.FAIL or self.tracking(first, v) is Finding.WORSE for v in self.variants
                 )
-                return first if beaten else None
+                return first if beaten and first.verdict is Verdict.PASS else None
         seeds = [
             seed for seed in (candidates[0].hovers if candidates else ()) if all(seed in v.hovers for v in candidates)
         ]

@@ -6,17 +6,16 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from reports.comparison.estimates import COULD_SEE, RISK, detectable_text, interval_text, print_table
+from reports.comparison.estimates import ASSUMED, COULD_SEE, RISK, detectable_text, interval_text, print_table
 from reports.comparison.margins import smallest_margin
 from reports.comparison.variants import Comparison, Variant
 from reports.pages.changes import changes
 from reports.pages.page import signed_percent
 from reports.record import Verdict
-from reports.statistics import MAIN, Estimate, Finding
+from reports.statistics import ENOUGH_PAIRS, MAIN, Estimate, Finding
 from reports.wording import figure, printable
 
 HEADINGS = ("Value", "Change", "Interval", "Could see", "Finding")
-KEY = f"Changes are against the first variant, on the same seeds. {COULD_SEE} {RISK}"
 PRINTED_NOTES = 8
 
 
@@ -41,24 +40,24 @@ class Row:
 def lead(comparison: Comparison) -> str:
     """The answer, in one sentence."""
     first, best = comparison.first, comparison.best
-    if first.verdict is Verdict.INVALID:
+    if first.verdict is Verdict.INVALID and best is None:
         return f"There is no best variant, because the bench could not judge the first, {first.name}."
     if best is None and not comparison.passed:
         return "There is no best variant, because none passed its checks."
     if best is None:
-        seen = [found.detectable for v in comparison.variants[1:] if (found := comparison.estimate(MAIN, first, v))]
+        seen = [found for v in comparison.variants[1:] if (found := comparison.estimate(MAIN, first, v))]
         if not seen:
             return f"There is no best variant, because none could be compared with {first.name}."
         others = any(
             e.finding is not Finding.NONE for v in comparison.passed for e in comparison.against_first(v).values()
         )
-        least = f"one of {signed_percent(max(seen))[1:]} could have been seen"
+        least = f"one of {detectable_text(max(seen, key=lambda found: found.detectable))} could have been seen"
         rest = ", but other measurements differ" * others
         return f"No difference was found in the mean position error, where {least}{rest}."
     parts = [_why_best(comparison, best)]
     worse = [name for name, e in comparison.against_first(best).items() if e.finding is Finding.WORSE and name != MAIN]
     costs = [f"it is worse in {_some([_title(best, name) for name in worse])}"] if worse else []
-    if (margin := smallest_margin(best)) and margin.share < 1:
+    if (margin := smallest_margin(best)) and margin.share < 1 and not margin.at_least:
         costs.append(f"its {margin} is less than is customary")
     parts += [f", but {', and '.join(costs)}"] if costs else []
     if rivals := comparison.rivals:
@@ -70,7 +69,8 @@ def _why_best(comparison: Comparison, best: Variant) -> str:
     first, found = comparison.first, comparison.estimate(MAIN, comparison.first, best)
     if best is first:
         return f"{first.name} stays the best, since no other variant that passed was found to track better"
-    how = "" if first.verdict is Verdict.PASS else "crashed" if first.crashed else "failed a check"
+    how = {Verdict.FAIL: "failed a check", Verdict.INVALID: "could not be judged in full"}.get(first.verdict, "")
+    how = "crashed" if first.crashed else how
     if found is None or found.finding is Finding.NONE:
         return f"{best.name} is the best of those that passed, while {first.name} {how}"
     return (
@@ -81,12 +81,18 @@ def _why_best(comparison: Comparison, best: Variant) -> str:
 
 
 def _title(variant: Variant, name: str) -> str:
-    return variant.measurements[name].title or name
+    return variant.samples[name].title or name
 
 
 def _some(names: list[str], most: int = 3) -> str:
     names = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def key(comparison: Comparison) -> str:
+    """How to read the table."""
+    risk = ASSUMED if comparison.most_seeds < ENOUGH_PAIRS else RISK
+    return f"Changes are against the first variant, on the same seeds. {COULD_SEE} {risk}"
 
 
 def standing(comparison: Comparison, variant: Variant) -> str:
@@ -105,15 +111,15 @@ def rows(comparison: Comparison, variant: Variant, *, every: bool) -> list[Row]:
         for name, estimate in comparison.against_first(other).items()
         if estimate.finding is not Finding.NONE
     }
-    shown = [name for name in variant.measurements if every or name == MAIN or name in differing]
+    shown = [name for name in variant.samples if every or name == MAIN or name in differing]
     result = [
-        Row(_title(variant, name), figure(variant.typical(name), variant.measurements[name].unit), found.get(name))
+        Row(_title(variant, name), figure(variant.typical(name), variant.samples[name].unit), found.get(name))
         for name in shown
     ]
     if hidden := len(found.keys() - shown):
         result.append(Row(f"{hidden} more", remark=Finding.NONE))
     if margin := smallest_margin(variant):
-        result.append(Row("smallest margin", margin.figure, remark=f"{margin.axis} {margin.kind}"))
+        result.append(Row("smallest margin", margin.figure, remark=f"{margin.axis} {margin.words}"))
     elif variant.hovers:
         result.append(Row("smallest margin", remark="not measured"))
     return result
@@ -164,7 +170,7 @@ def print_variants(comparison: Comparison, console: Console, *, every: bool = Fa
         for variant in comparison.variants
     ]
     print_table(console, HEADINGS, sections)
-    say(KEY, "dim")
+    say(key(comparison), "dim")
     lines = notes(comparison)
     for line in lines[:PRINTED_NOTES]:
         say(line)
@@ -184,7 +190,11 @@ def variants_json(comparison: Comparison) -> dict[str, Any]:
 
     def margin(variant: Variant) -> dict[str, Any] | None:
         least = smallest_margin(variant)
-        return {"measurement": f"{least.axis}_{least.kind}_margin", "value": least.value} if least else None
+        return (
+            {"measurement": f"{least.axis}_{least.kind}", "value": least.value, "at_least": least.at_least}
+            if least
+            else None
+        )
 
     return {
         "variants": [
@@ -193,7 +203,7 @@ def variants_json(comparison: Comparison) -> dict[str, Any]:
                 "verdict": variant.verdict,
                 "reason": None if variant.verdict is Verdict.PASS else variant.why,
                 "seeds": len(variant.hovers),
-                "values": {name: variant.typical(name) for name in variant.measurements},
+                "values": {name: variant.typical(name) for name in variant.samples},
                 "smallest_margin": margin(variant),
                 "against_first": against_first(variant),
             }

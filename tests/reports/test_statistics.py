@@ -42,8 +42,13 @@ def test_pairs_that_agree_to_the_last_digit_do_not_prove_a_trifle():
     assert estimate([0.0] * 4, [0.0] * 4).ratio == 1
 
 
-def test_one_pair_is_held_to_the_expected_scatter():
-    assert [estimate([0.045], [after]).finding for after in (0.024, 0.041, 0.06)] == ["better", Finding.NONE, "worse"]
+@pytest.mark.parametrize("count", [1, 2])
+def test_one_or_two_pairs_are_held_to_the_expected_scatter(count):
+    assert [estimate([0.045] * count, [after] * count).finding for after in (0.024, 0.041, 0.06)] == [
+        "better",
+        Finding.NONE,
+        "worse",
+    ]
 
 
 @pytest.mark.parametrize("most", [2, 4, 5, 6, 20, 200])

@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 from hil.errors import BenchError, InputError
 from hil.host.stops import uninterrupted
-from hil.standard import SUITES
 from hil.targets.serial import ask_on_terminal
 from hil.tools.compare.child import Child
 from hil.tools.compare.folder import Folder, bench_text
 from hil.tools.compare.plan import Plan
 from hil.tools.compare.progress import Display
-from reports.comparison.margins import MARGINS
-from reports.comparison.variants import Comparison, Variant, until_clear
+from reports.comparison.variants import MARGINS, Comparison, Variant, until_clear
 from reports.pages.changes import changes
 from reports.record import Run, Verdict
 from reports.storage import RecordError, load_run
@@ -59,7 +57,7 @@ class Rounds:
     def _round(self, wanted: list[int], count: int) -> list[Variant]:
         """Seed by seed, so that whatever drifts, such as a board's warmth, reaches all variants alike."""
         seeds: list[int | None] = [self._plan.first_seed + n for n in range(count)]
-        seeds[1:1] = [None] if MARGINS in SUITES else []
+        seeds[1:1] = [None]
         due = [job for seed in seeds for index in wanted if (job := Job(index, seed)) not in self._runs]
         self._waiting = [job for job in due if not self._recall(job)]
         if recalled := len(due) - len(self._waiting):
@@ -89,13 +87,15 @@ class Rounds:
 
     def _start(self, job: Job) -> None:
         recipe, out = self._plan.recipes[job.variant], self._folder.attempts(job.variant, job.part)[1]
+        # In lockstep, margins that could not be measured would come out the same again.
+        retries = 0 if job.seed is None and recipe.target.kind != "serial" else RETRIES
         words = [
             f"--suite={MARGINS if job.seed is None else 'hover'}",
             f"--target={recipe.target}",
             f"--bench={self._input('bench.toml', bench_text(self._plan))}",
             f"--seed={self._plan.first_seed if job.seed is None else job.seed}",
             f"--out={out}",
-            *("--no-baseline", "--jobs=1", f"--retries={RETRIES}"),
+            *("--no-baseline", "--jobs=1", f"--retries={retries}"),
             *(f"--set={name}={value}" for name, value in recipe.from_options.items()),
             *([PROPS_OFF] if recipe.target in self._props_off else []),
         ]

@@ -23,13 +23,19 @@ def hover(seed, values):
     return FlightRecord(name="hover-50", duty=50, seed=seed, verdict=Verdict.PASS, measurements=found)
 
 
+def margin(value):
+    ends = {"low": value - 1, "high": value + 1} if value else {}
+    return Measurement(value=value, unit="", limit=3, bound="min", verdict=Verdict.PASS, **ends)
+
+
 def variant(name, factor=1.0, *, chatter=0.03, last=None, phase=None, seeds=6):
     errors = BY_SEED * factor * np.roll(WOBBLE, len(name))
     flights = [hover(seed, {MAIN: errors[seed], "motor_chatter": chatter}) for seed in range(seeds)]
     flights[-1] = flights[-1].model_copy(update=last)
     if phase:
-        found = {f"{axis}_gain_margin": Measurement(value=15, unit="dB") for axis in AXES}
-        found |= {f"{axis}_phase_margin": Measurement(value=phase.get(axis, 60), unit="deg") for axis in AXES}
+        found = {f"{axis}_gain_margin": margin(15) for axis in AXES}
+        found |= {f"{axis}_gain_margin_down": Measurement(value=None, unit="dB", low=12) for axis in AXES}
+        found |= {f"{axis}_phase_margin": margin(phase.get(axis, 60)) for axis in AXES}
         flights.append(FlightRecord(name="margins", verdict=Verdict.PASS, measurements=found))
     return Variant(name, 1, {Path(name, str(n)): run_of(flight) for n, flight in enumerate(flights)})
 
@@ -53,7 +59,8 @@ SPOILED = {"verdict": Verdict.INVALID, "ending": "bench", "reasons": ["The link 
         ([variant("A", last=FAILS), variant("Bb", 1.2)], "Bb", 0, "20% higher than that of A, which failed a check"),
         ([variant("A", last=CRASHES), variant("Bb", 1.2), variant("Ccc")], "Ccc", 0, "while A crashed"),
         ([variant("A", last=FAILS), variant("Bb", last=CRASHES)], None, 1, "none passed"),
-        ([variant("A", last=SPOILED), variant("Bb", 0.5)], None, 3, "could not judge the first"),
+        ([variant("A", last=SPOILED), variant("Bb", 1.5)], None, 3, "could not judge the first"),
+        ([variant("A", last=SPOILED), variant("Bb", 0.5)], "Bb", 3, "which could not be judged in full"),
         ([variant("A"), variant("Bb", 0.7, chatter=0.06)], "Bb", 0, "but it is worse in motor_chatter."),
         ([variant("A"), variant("Bb", 0.7, phase={"yaw": 31})], "Bb", 0, "but its yaw phase margin of 31° is less"),
     ],
@@ -74,6 +81,14 @@ def test_a_crash_is_worse_and_has_no_number():
 def test_the_smallest_margin_is_unknown_while_one_is_missing():
     assert str(smallest_margin(variant("A", phase={"roll": 50, "pitch": 48}))) == "pitch phase margin of 48°"
     assert smallest_margin(variant("A", phase={"roll": 50, "pitch": None})) is None
+
+
+def test_margins_are_compared_by_their_own_intervals():
+    first, second = variant("A", phase={"roll": 60}), variant("Bb", 0.7, phase={"roll": 47, "pitch": 57, "yaw": 75})
+    comparison = Comparison([first, second], 6)
+    found = [comparison.against_first(second)[f"{axis}_phase_margin"].finding for axis in AXES]
+    assert found == [Finding.WORSE, Finding.NONE, Finding.BETTER, Finding.NONE]
+    assert lead(comparison).endswith("but it is worse in roll_phase_margin.")
 
 
 def test_the_plot_sets_unmeasured_margins_apart_and_names_stay_text():

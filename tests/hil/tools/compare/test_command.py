@@ -12,9 +12,12 @@ from support import SHORT_TOML, eventually, hil, our_processes, started
 
 from hil.cli import main
 from hil.px4.parameter_file import parse_assignment, read_parameter_file
+from hil.standard import QUANTITIES, SUITES
 from hil.tools.compare import child, rounds
 from hil.tools.compare.folder import open_folder
 from hil.tools.compare.plan import make_plan
+from reports.comparison.margins import AXES, CUSTOMARY
+from reports.comparison.variants import MARGINS
 from reports.record import Ending, FlightRecord, Measurement, Override, Run, Target, Verdict
 from reports.storage import save_run
 
@@ -201,16 +204,20 @@ def test_a_run_is_asked_to_stop_when_its_parent_is_gone(monkeypatch, tmp_path):
 
 
 def test_real_runs_are_interrupted_and_resumed(tmp_path):
+    """Both variants crash at once, which keeps it short."""
     (tmp_path / "bench.toml").write_text(SHORT_TOML)
-    words = ["compare", "--vary=MC_ROLLRATE_P=-1,0.18", "--duty=50", "--bench=bench.toml", "--seeds=2", "--jobs=1"]
+    words = ["compare", "--vary=MC_ROLLRATE_P=-1,-2", "--duty=50", "--bench=bench.toml", "--seeds=2", "--jobs=1"]
     with started(*words, cwd=tmp_path) as process:
         eventually(lambda: list(tmp_path.glob("runs/*/2-*/seed-1/run.json")))
         process.send_signal(signal.SIGTERM)
         assert process.wait(90) == 3
     eventually(lambda: not our_processes())
     done = hil(*words, "--json", cwd=tmp_path)
-    crashed, sound = json.loads(done.stdout)["variants"]
-    assert (done.returncode, "Taking 1 of" in done.stderr) == (0, True)
-    assert (crashed["verdict"], sound["verdict"], sound["seeds"]) == ("FAIL", "PASS", 2)
-    assert sound["against_first"]["position_error_mean"]["finding"] == "better"
-    assert read_parameter_file(next(tmp_path.glob("runs/*/best.params"))) == {"MC_ROLLRATE_P": pytest.approx(0.18)}
+    answer = json.loads(done.stdout)
+    assert (done.returncode, "Taking 1 of" in done.stderr) == (1, True)
+    assert ([variant["verdict"] for variant in answer["variants"]], answer["best"]) == (["FAIL", "FAIL"], None)
+
+
+def test_the_margins_that_it_reads_are_those_that_are_flown():
+    assert MARGINS in SUITES
+    assert {f"{axis}_{kind}" for axis in AXES for kind in CUSTOMARY} <= QUANTITIES.keys()
