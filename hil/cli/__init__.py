@@ -8,6 +8,7 @@ import click
 
 from hil.cli.options import refuse_repeats
 from hil.errors import BenchError, FirmwareError, InputError
+from hil.host.own_files import NO_ROOM
 from hil.host.stops import stops_as_ctrl_c
 
 COMMANDS = (
@@ -55,7 +56,7 @@ class _Commands(click.Group):
             raise
         except (InputError, OSError) as error:
             click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
+            ctx.exit(3 if isinstance(error, OSError) and error.errno in NO_ROOM else 2)
         except (BenchError, KeyboardInterrupt) as error:
             click.echo(f"INVALID: {str(error) or 'Interrupted.'}", err=True)
             ctx.exit(3)

@@ -1,6 +1,5 @@
 """A comparison's folder: its plan, a run for each variant and seed, and its results. It overwrites only its own."""
 
-import fcntl
 import hashlib
 import itertools
 import os
@@ -16,6 +15,7 @@ from pydantic import BaseModel, JsonValue
 
 from hil.bench.file import dump_bench
 from hil.errors import InputError
+from hil.host.own_files import alone_in
 from hil.tools.compare.plan import Plan
 from reports.history.archive import PLAN_NAME
 from reports.storage import RECORD_NAME, write_atomically
@@ -96,14 +96,9 @@ def open_folder(plan: Plan, out: Path | None) -> Iterator[Folder]:
     path = out or _unfinished(fresh) or next(p for p in _numbered(_stamped()) if not os.path.lexists(p))
     try:
         path.mkdir(parents=True, exist_ok=True)
-        lock = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
     except OSError as error:
         raise InputError(f"Cannot make the folder {path}: {error.strerror}. Choose another with --out.") from error
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another command is using {path}. Wait for it, or choose another --out.") from None
+    with alone_in(path) as lock:
         state = _read(path) if os.path.lexists(path / PLAN_NAME) else fresh
         if state is None:
             raise InputError(f"{path / PLAN_NAME} is damaged, or not from `hil compare`. Choose another --out.")
@@ -115,8 +110,6 @@ def open_folder(plan: Plan, out: Path | None) -> Iterator[Folder]:
         folder = Folder(path, plan, state, lock)
         folder.save(finished=False)
         yield folder
-    finally:
-        os.close(lock)
 
 
 def _stamped() -> Path:

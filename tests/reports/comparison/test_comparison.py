@@ -33,7 +33,9 @@ def test_two_runs_are_compared_on_the_console_and_on_a_page(make, hil):
 
 def test_no_change_is_given_against_a_spoiled_flight(make, hil):
     old = make.folder(make.run(make.flight()), "old")
-    new = make.folder(make.run(make.flight(mean=0.01, ending="bench", verdict=Verdict.INVALID)), "new")
+    new = make.folder(
+        make.run(make.flight(mean=0.01, ending="bench", verdict=Verdict.INVALID), verdict=Verdict.INVALID), "new"
+    )
     assert "−50%" in hil("report", make.folder(make.run(make.flight(mean=0.01))), "--against", old).stdout
     assert "−50%" not in hil("report", new, "--against", old).stdout + (new / "comparison.html").read_text()
 

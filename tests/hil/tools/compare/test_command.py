@@ -121,7 +121,8 @@ def test_resuming_flies_a_spoiled_run_again_but_never_a_failed_one(runs):
     def spoil(options, run):
         if (options["suite"], options["seed"]) == ("hover", "2") and options["set"] != "MPC_XY_P=1":
             run.verdict = Verdict.FAIL if options["set"] == "MPC_XY_P=3" else Verdict.INVALID
-            run.flights[0].ending = Ending.BENCH
+            run.flights[0].verdict = run.verdict
+            run.flights[0].ending = Ending.BENCH if run.verdict is Verdict.INVALID else Ending.LANDED
 
     runs.spoil, healthy = spoil, runs.spoil
     assert compare("--vary=MPC_XY_P=1,2,3", "--out=out").exit_code == 3
@@ -186,6 +187,7 @@ def test_the_propellers_are_confirmed_once_and_only_by_the_user(runs, monkeypatc
 
 def test_a_board_that_was_not_restored_stops_everything(runs):
     def spoil(options, run):
+        run.flights[0].verdict = Verdict.FAIL
         run.verdict, run.reasons = Verdict.FAIL, ["It crashed.", "The board must not fly until `hil restore` succeeds."]
 
     runs.spoil = spoil
