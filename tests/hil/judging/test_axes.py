@@ -74,12 +74,8 @@ def test_a_defect_on_one_axis_fails_and_names_it(monkeypatch, axis, kind, publis
     spoil(monkeypatch, axis, kind)
     flight = fly(pushed(axis), parameters={"REF_ESO_PUBLISH": publish})
     assert flight.verdict == "FAIL"
-    first = flight.causes[0]
-    if kind == "flipped":  # it pushes the vehicle further the wrong way, out of the room or into the floor
-        assert (flight.ending, f"under a push on the {axis} axis." in first.text) == ("crashed", True)
-    else:
-        assert (flight.ending, first.measurement.partition("_")[0]) == ("landed", axis)
-        assert f"{axis}_estimate_error" in failed(flight)
+    assert (flight.ending, flight.causes[0].measurement.partition("_")[0]) == ("landed", axis)
+    assert f"{axis}_estimate_error" in failed(flight)
 
 
 def test_a_leak_is_blamed_on_the_axis_that_it_spoils(monkeypatch):
