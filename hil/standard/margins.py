@@ -12,7 +12,7 @@ from hil.measuring.margins.flight import with_less_delay as quicker
 from hil.measuring.margins.loop import Estimate
 from hil.measuring.measure import Measurer
 from hil.px4.rates import flight_rate_hz
-from hil.standard.common import PEAK, STEADY, until_feedback_s
+from hil.standard.common import ESTIMATOR, PEAK, STEADY, until_feedback_s
 from hil.standard.kinds import Check, Quantity, StandardFlight
 from plant_server.faults import LOOPS, Tones
 from reports.record import FlightRecord, Guard, Response, Verdict
@@ -122,7 +122,7 @@ FLIGHTS = (
         (
             *(Check(FIGURES[axis, name], LIMITS[name], Guard.SAFETY) for axis in LOOPS for name in MARGINS),
             PEAK,
-            *STEADY,
+            *(check for check in STEADY if check.quantity is not ESTIMATOR),  # its mean needs longer than QUIET_S
         ),
         lambda bench: until_feedback_s(bench) + len(SHARES) * SPELL_S + LEAD_IN_S + QUIET_S,
         "measures how near each loop is to oscillating",
