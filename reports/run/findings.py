@@ -32,8 +32,6 @@ class Finding:
         first, *others = self.flights
         causes = by_harm(first)
         parts = [r.text for r in causes[1:] if not _missed(r, first)]
-        if first.oscillation not in " ".join([self.text, *parts]):
-            parts.insert(0, first.oscillation)
         if figures := [text for r in causes[1:] if (text := _missed(r, first))]:
             parts.append(f"With it: {'; '.join(figures)}.")
         if others:
@@ -65,8 +63,13 @@ def findings(run: Run) -> list[Finding]:
 
 def by_harm(flight: FlightRecord) -> list[Reason]:
     """The record's order, except that in a whole flight the missed safety limits go first."""
-    typed = {reason.text: reason for reason in flight.causes}
-    causes = [typed.get(text) or Reason(cause=Cause.BENCH, text=text) for text in flight.reasons]
+
+    def typed(text: str) -> Reason:
+        """A reason is the text of its cause, and may go on to name an oscillation."""
+        cause = next((cause for cause in flight.causes if cause.text and text.startswith(cause.text)), None)
+        return cause.model_copy(update={"text": text}) if cause else Reason(cause=Cause.BENCH, text=text)
+
+    causes = [typed(text) for text in flight.reasons]
 
     def harmless(reason: Reason) -> bool:
         m = flight.measurements.get(reason.measurement or "")

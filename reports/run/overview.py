@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from reports.pages.grouping import SEVERITY, margin
 from reports.pages.page import signed_percent
 from reports.record import Cause, Ending, FlightRecord, Measurement, Run, Verdict
-from reports.run.findings import TOUCHDOWN
+from reports.run.findings import TOUCHDOWN, by_harm
 from reports.run.remarks import switched_off
 from reports.wording import ENDINGS, figure, meaning
 
@@ -84,13 +84,16 @@ def thinnest_text(run: Run) -> tuple[str, str] | None:
 
 
 def flight_text(flight: FlightRecord) -> tuple[str, str]:
-    """A flight's thinnest margin as a percentage, and in words after any early ending."""
+    """The margin of a flight's first reason, or else its thinnest: as a percentage, and in words after any ending."""
     ending = ending_text(flight)
     if flight.baseline:
         return "", "; ".join(filter(None, ("observers off", ending)))
     if flight.verdict is Verdict.PASS and switched_off(flight):
         return "", "it has no action to judge"
     least = thinnest([flight])
+    for key in [reason.measurement for reason in by_harm(flight)][:1]:  # the reason, and not its widest effect
+        if key and (m := flight.measurements.get(key)) and m.verdict is Verdict.FAIL:
+            least = Margin(flight, key, m, margin(m))
     if least and flight.verdict is not Verdict.PASS and least.measurement.verdict is Verdict.PASS:
         least = None
     if least and flight.crashed and least.key == TOUCHDOWN:

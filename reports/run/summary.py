@@ -39,7 +39,7 @@ def summary_text(run: Run) -> str:
         blocks += _listed("Why", [str(finding) for finding in findings(run)])
         risks = [" ".join([text, *failed]) for text, failed in overview.risk_texts(run)]
         blocks += _listed("Accepted risk", risks, MAX_ROWS) + _listed("Failsafes with no action", said.switched_off)
-        blocks += [f"{facts}\n- {escaped(plant_sentences(run.bench)[0].replace('`', ''))}"]
+        blocks += ["**What was tested**", f"{facts}\n- {escaped(plant_sentences(run.bench)[0].replace('`', ''))}"]
         blocks += [escaped(overview.easier_text(run))]
         blocks += [f"**{least[0]}:** {escaped(least[1])}"] if (least := overview.thinnest_text(run)) else []
         groups = group_flights(run)

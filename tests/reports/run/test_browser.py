@@ -105,8 +105,7 @@ def test_the_replay_opens_at_the_fall_and_its_slider_moves_the_vehicle_and_every
     tab.locator("button", has_text="Play").wait_for()
 
 
-@pytest.mark.parametrize("paper", ["A4", "Letter"])
-def test_it_prints_on_one_page_however_much_there_is_to_say(make, hil, tab, paper):
+def test_it_prints_on_one_page_however_much_there_is_to_say(make, hil, tab):
     long = [f"{n} " + "The vehicle did something that takes many words to tell. " * 9 for n in range(30)]
     run = make.run(
         *(make.fall(f"fall-{n}", reasons=[long[n]], series=None) for n in range(12)),
@@ -119,7 +118,7 @@ def test_it_prints_on_one_page_however_much_there_is_to_say(make, hil, tab, pape
     folder = make.folder(run)
     hil("report", folder)
     tab.goto((folder / "report.html").as_uri())
-    assert pages_in(tab.pdf(format=paper)) == 1
+    assert [pages_in(tab.pdf(format=paper)) for paper in ("A4", "Letter")] == [1, 1]
     tab.click("#sign-off > summary")
     tab.emulate_media(media="print")
     sheet = tab.inner_text("body")

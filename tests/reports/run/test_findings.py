@@ -3,15 +3,20 @@
 import re
 import xml.etree.ElementTree as ET
 
+import numpy as np
 import pytest
 from reading import in_order, in_sight, words
 from support import judge
 
+from hil.judging.flight import concluded
 from hil.judging.reasons import complaint
-from reports.record import Guard, Measurement, Reason, Response, Risk, Target, Trusted, Verdict
+from reports.record import Event, Guard, Measurement, Reason, Response, Risk, Target, Trusted, Verdict
 from reports.run import overview
+from reports.run.culprit import JOURNEY_PLOTS, culprit_in
 from reports.run.findings import findings
+from reports.run.flight_plots import FlightPlots, traces_of
 from reports.run.junit import render_junit
+from reports.run.report import report_page
 from reports.run.sign_off import stability_text
 
 BOARD = Target(kind="serial", firmware_version="1.13.2", uid="7", hardware=True)
@@ -58,11 +63,50 @@ def test_reasons_come_in_order_of_harm_and_those_of_one_cause_are_one(make):
     )
 
 
-def test_an_oscillation_leads_the_limits_that_it_breaks(make):
-    peak = {"safety": ["position_error_peak"], "oscillation": "It oscillates in roll at 12 Hz."}
-    flights = [missing(make, key, key, "position_error_peak", **peak) for key in ("body_rate_rms", "motor_saturation")]
-    (finding,) = findings(make.run(*flights))
-    assert in_order(str(finding), "RMS body rate", "roll at 12 Hz", "peak position error", "Likewise")
+def test_an_oscillation_leads_the_limits_that_it_breaks(make, hil):
+    fields = {"safety": ["position_error_peak"], "oscillation": "It oscillated in roll at 12 Hz.", "series": "a.npz"}
+    keys = ("motor_chatter", "motor_saturation")
+    flights = [missing(make, key, key, "position_error_peak", **fields) for key in keys]
+    flights[0].measurements["position_error_peak"].value = 9.0
+    run = make.run(*(concluded(flight) for flight in flights))
+    (finding,) = findings(run)
+    assert in_order(str(finding), "The motor chatter", "roll at 12 Hz", "With it: peak position error", "Likewise")
+    assert overview.flight_text(run.flights[0]) == ("−100%", "motor chatter, 2")
+    assert "Widest swings at" in outputs(make, hil, run)[0][0]
+
+
+@pytest.mark.parametrize(
+    ("key", "title", "moment"),
+    [
+        ("touchdown_speed", "Height", "Hardest touchdown at 41.0 s"),
+        ("failsafe_timing_error", "Height", "The firmware acts at 38.0 s"),
+        ("tilt_of_limit", "Tilt", "It begins at 15.0 s"),
+    ],
+)
+def test_a_missed_limit_of_a_whole_flight_has_its_plot_and_moment(make, key, title, moment):
+    fields = missing(make, "x", key).model_dump(include={"verdict", "measurements", "causes", "reasons"})
+    events = [Event(time_s=40, kind="fault", text=""), Event(time_s=43, kind="met", text="")]
+    flight = make.failsafe("x", events=events, windows_s={"armed": (5, 46), "steps": (20, 30)}, **fields)
+    series = make.falling_series()
+    series["position_tunnel_m"][-1, 2] -= 0.01
+    run = make.run(flight)
+    plot = culprit_in(FlightPlots(traces_of([flight], make.folder(run, series=series)), run.bench)).plot
+    assert (plot.title, plot.moment.label) == (title, moment)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("junk", [np.nan, np.inf, 1e38, None])
+def test_a_whole_flight_with_a_ruined_series_is_still_reported(make, junk):
+    series = {key: np.full_like(values, junk) for key, values in make.falling_series().items() if junk}
+    series |= {"time_s": make.falling_series()["time_s"]}
+    keys = ("touchdown_speed", "takeoff_overshoot", "takeoff_ramp", *JOURNEY_PLOTS)
+    run = make.run(make.fall())
+    folder = make.folder(run, series={key: values[::50] for key, values in series.items()})
+    assert "hit the floor at 5.1 m/s" in in_sight(report_page(run, folder))
+    for key in keys:
+        flight = missing(make, key, key, suite="flight", duty=None, series="a.npz")
+        found = culprit_in(FlightPlots(traces_of([flight], folder), run.bench))
+        assert found is None or "<svg" in found.plot.drawn()
 
 
 def test_a_fall_leads_with_its_speed_and_its_height(make, hil):
@@ -106,7 +150,7 @@ def test_an_accepted_failure_is_in_every_headline_and_is_no_failure_in_junit(mak
     ],
 )
 def test_green_and_a_cleared_wind_are_for_a_cleared_build_alone(make, hil, fields, tone, wind):
-    run = make.run(make.flight(), **{"complete": True, "cleared_duty": 70, "cleared_wind_m_s": 10.92} | fields)
+    run = make.run(make.flight(duty=70), **{"complete": True, "cleared_duty": 70, "cleared_wind_m_s": 10.92} | fields)
     (first, *_), page = outputs(make, hil, run)
     assert set(re.findall('class="verdict (.*?)"', page)) == {tone}
     assert f"In what wind? {wind}" in first
@@ -116,11 +160,11 @@ def test_green_and_a_cleared_wind_are_for_a_cleared_build_alone(make, hil, field
 @pytest.mark.parametrize("verdict", Verdict)
 def test_a_baseline_is_never_a_pass_or_a_fail(make, hil, verdict):
     baseline = make.flight("baseline-50", 0.039, baseline=True, ending="crashed", verdict=verdict)
-    run = make.run(make.flight(), baseline, verdict="PASS")
+    run = make.run(make.flight(), baseline, verdict=verdict)
     (*_, console), page = outputs(make, hil, run)
     for text in (console, hil("report", make.root / "run", "--all-values").stdout, words(page)):
         assert re.search(r"baseline-50( , seed 0:| \(crashed\))? +control", text)
-    assert "0.02 m" in overview.thinnest_text(run)[1]
+    assert verdict is not Verdict.PASS or "0.02 m" in overview.thinnest_text(run)[1]
 
 
 def test_a_failsafe_with_no_action_and_a_dropped_flight_read_as_what_they_are(make, hil):
