@@ -137,6 +137,8 @@ class LogMeasurer(Onboard):
                 raise NotTaken(f"{name} changed in flight")
         if kind == "force":
             self._check_take_off(start_s)
+        elif self.parameters.get("MC_BAT_SCALE_EN") and not len(self.signals.battery.time_s):
+            raise NotTaken("MC_BAT_SCALE_EN scales the output by battery_status, which the log lacks")
 
     def _check_take_off(self, start_s: float) -> None:
         """The recovery finds its zero in the seconds after the first take-off, before the estimate is fed back."""

@@ -125,13 +125,9 @@ def recover_torque(signals: Signals, parameters: Gains) -> Signal:
 
 
 def battery_scale(signals: Signals, parameters: Gains, time_s: Array) -> Array:
-    """By which PX4 multiplies the rate controller's sum. It keeps the last that a connected battery gave."""
-    if not parameters.get("MC_BAT_SCALE_EN"):
-        return np.ones((len(time_s), 1))
+    """By which PX4 multiplies the rate controller's sum. It is 1 where no battery gives one."""
     battery = signals.battery
-    if not len(battery.time_s):
-        raise NotTaken("MC_BAT_SCALE_EN scales the output by battery_status, which the log lacks")
-    if not (given := (battery.values > 0).all(axis=1)).any():
+    if not (parameters.get("MC_BAT_SCALE_EN") and (given := (battery.values > 0).all(axis=1)).any()):
         return np.ones((len(time_s), 1))
     return np.interp(time_s, battery.time_s[given], battery.values[given, 0])[:, None]
 

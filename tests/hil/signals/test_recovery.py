@@ -64,3 +64,7 @@ def test_lost_frames_cost_little_and_a_hole_is_refused(replay):
     middle_s = replay("observer").force_n.time_s[-1] - 10
     with pytest.raises(NotTaken, match="is missing for 2"):
         replay("observer", keep=lambda time_s: abs(time_s - middle_s) > 1.1).force_error()
+
+
+def test_a_flight_with_no_battery_is_not_scaled_by_one(replay):
+    assert replay("observer", MC_BAT_SCALE_EN=1).torque_error() == replay("observer").torque_error()
