@@ -93,7 +93,7 @@ def test_quick_and_a_selection_say_what_they_left_out(tmp_path):
         "40, 60, 70% duty",
         "30 s of wind in 65 s",
         "The baseline",
-        "The axes flight",
+        "The flights axes",
         "test_force_estimate_converges",
     ):
         assert words in " ".join(record["not_covered"])
