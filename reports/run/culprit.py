@@ -9,6 +9,7 @@ from reports.pages.plots import Array, Level, Moment, Series, Window
 from reports.record import AXES, Cause, FlightRecord, Measurement, Reason, Run
 from reports.run.findings import TOUCHDOWN, accidents, by_harm, findings
 from reports.run.flight_plots import FlightPlots, Plot
+from reports.run.margins import PANELS
 
 AXIS_ESTIMATES, AXIS_TRACKING = ([f"{axis}_{kind}_error" for axis in AXES] for kind in ("estimate", "tracking"))
 # The plot of each check of a whole flight, and the card's block that it is taken in. Any other gets the height.
@@ -103,6 +104,11 @@ def _journey(key: str, plots: FlightPlots) -> Plot:
 
 def _measurement(key: str, m: Measurement, plots: FlightPlots) -> Plot | None:
     steady = plots.main.shade("steady", "")
+    loop, _, kind = key.partition("_")
+    if "margin" in kind and (response := plots.main.flight.responses.get(loop)):
+        name, title, unit, level, _ = PANELS["gain" not in kind]
+        line = Series("", response.hz, getattr(response, name), markers=True)
+        return Plot(f"{loop.capitalize()} {title}", unit, [line], "Frequency (Hz)", levels=[level], log_x=True)
     if key in AXIS_ESTIMATES:
         return _axis_estimate(AXIS_ESTIMATES.index(key), plots)
     if key in AXIS_TRACKING:

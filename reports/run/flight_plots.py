@@ -34,7 +34,7 @@ ERRORS = (("Position error", "position_error_m", "m"), ("Attitude error", "attit
 TORQUE_AXES = ("Roll", "Pitch", "Yaw")
 SHADOW = "Paper's observer"
 MOTORS = 4
-JOURNEYS = ("flight", "failsafes")  # the suites that judge a flight from arming to disarming
+JOURNEYS = ("flight", "failsafes", "margins")  # the suites that judge more than a flight's hover
 # For each of the six axes: the key of its truth, estimate or shadow, and the column.
 DISTURBANCES = (
     *(("force_{}_ne_n", column) for column in range(2)),
@@ -56,6 +56,7 @@ class Plot:
     moment: Moment | None = None
     lowest: float | None = None
     span: Range | None = None  # of its time axis, which the replay's cursor needs
+    log_x: bool = False
 
     def drawn(self) -> Markup:
         figure = plots.line_plot(
@@ -68,6 +69,7 @@ class Plot:
             moment=self.moment,
             x_range=self.span or (None, None),
             y_range=(self.lowest, None),
+            log_x=self.log_x,
         )
         return timed(figure, self.span) if self.span else figure
 

@@ -207,6 +207,11 @@ def test_the_first_screen_names_a_trusted_run_and_a_bench_of_ones_own(make, hil)
 def test_the_margins_flight_has_its_table_and_bode_plots_and_a_timeline(make, hil):
     response = Response(share=0.01, hz=[1, 10], gain_db=[6, -9], phase_deg=[-120, None], coherence=[0.99, 0.5])
     taken = {"roll_delay_margin": Measurement(value=0.0123, unit="s", low=0.011, high=0.014)}
-    flight = make.fall("margins", ending="landed", responses={"roll": response}, measurements=taken)
-    _, page = outputs(make, hil, make.run(flight))
+    flight = missing(make, "margins", "roll_gain_margin", duty=None, series="a.npz", responses={"roll": response})
+    flight.measurements["roll_gain_margin"].verdict = Verdict.FAIL
+    flight.measurements |= taken
+    flight.events = [Event(time_s=20, text="tones on roll")]
+    (first, *_), page = outputs(make, hil, make.run(flight))
+    assert "Roll loop gain dB Frequency (Hz)" in first
+    page = page[page.index("<section") :]
     assert in_order(words(page), "Timeline", "12.3 11 to 14", "Roll loop gain", "Roll phase", "Roll coherence")
