@@ -45,9 +45,9 @@ def command(
     from pydantic import ValidationError
 
     from hil.errors import InputError
+    from hil.host.own_files import cannot_write, check_replaceable
     from hil.run.settings import make_settings
     from hil.tools.envelope import Question, bench_with, draw_plants, search
-    from hil.tools.own_files import check_replaceable
     from reports.envelope.page import envelope_page, envelope_sentences
     from reports.pages.page import write_page
     from reports.wording import printable
@@ -74,6 +74,9 @@ def command(
     text = envelope.model_dump_json(indent=1)
     click.echo(text if as_json else printable("\n\n".join(envelope_sentences(envelope))))
     if out:
-        write_page(out / "envelope.json", text + "\n")
-        write_page(out / "envelope.html", envelope_page(envelope))
+        try:
+            write_page(out / "envelope.json", text + "\n")
+            write_page(out / "envelope.html", envelope_page(envelope))
+        except OSError as error:
+            raise cannot_write(out, error) from error
         click.echo(f"\nPage: {out / 'envelope.html'}", err=as_json)

@@ -35,10 +35,9 @@ def command(
     """
     from hil.bench.file import dump_bench, load_bench
     from hil.fit.plant import fit_plant
+    from hil.host.own_files import check_replaceable
     from hil.px4.qgc import qgc_file
-    from hil.tools.own_files import check_replaceable
     from reports.fit.page import fit_lines, fit_page
-    from reports.pages.page import write_page
     from reports.wording import printable
 
     if not 0.02 <= mass <= 50:
@@ -67,9 +66,19 @@ def command(
             copy = next(one for one in copies if not os.path.lexists(one))
             copy.write_bytes(path.read_bytes())
             lines.append(f"The earlier {path} is kept as {copy}.")
-        write_page(path, text)
+        _write(path, text)
         words += [option, str(path)]
-    write_page(page, fit_page(fitted.report))
+    _write(page, fit_page(fitted.report))
     lines += [f"Page: {page}", f"Fly it: {shlex.join(words)}"]
     lines.append("Add --target with your firmware or board. Without it, the built-in reference controller flies.")
     click.echo(printable("\n".join(lines)), err=as_json)
+
+
+def _write(path: Path, text: str) -> None:
+    from hil.host.own_files import cannot_write
+    from reports.pages.page import write_page
+
+    try:
+        write_page(path, text)
+    except OSError as error:
+        raise cannot_write(path, error) from error

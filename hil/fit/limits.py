@@ -10,13 +10,13 @@ from hil.bench.description import STANDARD_HOVER_S, Bench, FlightPlan, Limits
 from hil.bench.fitted import Derived, authority_rad_s2
 from hil.fit.calm import LINES_HZ, CalmHover, errors_by_roughness, rough_spectrum
 from hil.fit.gains import Gains
+from hil.standard.kinds import MARGIN
 from plant_server.config import Vehicle
 from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.world.quadrotor import AIR_DENSITY_KG_M3
 from reports.record import AXES
 
-MARGIN = 1.5  # as the default limits have over the paper's figures
 NOTICEABLE = 1.05
 GENTLER_DUTIES = (20.0, 10.0)
 STEP_S, PUSH_S = 0.1, 6.0
