@@ -161,15 +161,15 @@ def real_time() -> Rows:
             ).fly()
             if not flight.log:
                 raise click.ClickException(" ".join([*flight.reasons, *flight.warnings]))
-            loop_hz, timing = rate_loop_hz(folder / flight.log), flight.timing
+            rate_hz, loop_hz, timing = target.imu_rate_hz, rate_loop_hz(folder / flight.log), flight.timing
     ask_for_real_time()
-    due_s, late_s, step_s = time.monotonic(), [], 1 / target.imu_rate_hz
+    due_s, late_s, step_s = time.monotonic(), [], 1 / rate_hz
     for _ in range(5000):
         due_s = max(due_s + step_s, time.monotonic())
         time.sleep(max(0.0, due_s - time.monotonic()))
         late_s.append(time.monotonic() - due_s)
     os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
-    yield " ".join([f"Real time ({flight.verdict}), the rate that held.", *target.notes]), target.imu_rate_hz, "Hz"
+    yield " ".join([f"Real time ({flight.verdict}), the rate that held.", *target.notes]), rate_hz, "Hz"
     yield "The rate loop's, by PX4's log", loop_hz, "Hz"
     yield "Actuator messages", timing["actuator_rate_hz"] or np.nan, "Hz"
     yield "Real-time loop, 99th percentile lateness", (timing["lateness_p99_s"] or np.nan) * 1e3, "ms"

@@ -4,6 +4,7 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 from hil.mavlink.client import Client
+from hil.px4.rates import held_rate_hz
 from plant_server.link import wire
 
 TRIAL_S = 3.0
@@ -23,10 +24,8 @@ def shortfall(client: Client, rate_hz: float) -> str | None:
         client.send(PING, period_s=(SAMPLES_PER_PING - 0.5) * step_s)
         client.pause(TRIAL_S)
         client.send(PING, period_s=NEVER_S)
-    truth = client.plant.truth()
-    gap_s = float(np.percentile(truth.sensor_gap_s[truth.time_s > start_s], USUALLY))
-    if gap_s > 1.5 * step_s:
-        return f"this computer often sent no sample for {gap_s * 1e3:.1f} ms"
+    if (sent_hz := held_rate_hz(rate_hz, client.plant.truth(), (start_s, client.time_s))) < rate_hz:
+        return f"this computer often sent no sample for {1e3 / sent_hz:.1f} ms"
     replies = filter(None, (wire.decode(frame) for _, _, frame in packets))
     arrivals_s = [reply.tc1 / 1e9 for reply in replies if reply.ts1 == PING.ts1 and reply.tc1]
     period_s = SAMPLES_PER_PING * step_s

@@ -146,7 +146,7 @@ class Wishes:
         ]
         if changed := [f"{o.name} {o.owner} to {o.bench}" for o in overrides if o.estimator]:
             warnings.append(f"The estimator flew with another set-up than its owner's: {', '.join(changed)}.")
-        switches = tuple(name for name in self._switches if name in owner)
+        switches = self.bench.observer.switches_of(owner)
         tuned = [Override(name=n, owner=finite(owner[n]), bench=v) for n, v in differing(tuning, owner).items()]
         return Configuration(
             {name: owner[name] for name in switches} | tuning | bench_values, switches, overrides, tuned, warnings

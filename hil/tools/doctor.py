@@ -17,7 +17,6 @@ from hil.bench.description import Bench
 from hil.board import company, traces
 from hil.board.backup import Backup
 from hil.errors import BenchError, ControllerDied, InputError
-from hil.firmware import ESO
 from hil.mavlink import logs, parameters, streams
 from hil.mavlink.client import Client
 from hil.px4 import estimator, unmodelled, vehicle
@@ -200,15 +199,16 @@ def _firmware(identity: Identity, values: parameters.Parameters, bench: Bench, w
     for remark in vehicle.remarks(values, {}, bench.vehicle):
         yield Finding("vehicle", "warn", remark)
     yield from _estimator(values, wishes)
-    own = {name: value for name, value in values.items() if "FTSESO" in name or name in bench.observer.switches}
+    switches = bench.observer.switches_of(values)
+    own = {name: value for name, value in values.items() if "FTSESO" in name or name in switches}
     warnings = [warning for check in check_observer_gains(values).values() for warning in check.warnings]
     warnings += [
-        f"{name} is 0, so its convergence tests will fail. Set it to 1."
-        for name in ESO.switches
-        if values.get(name) == 0
+        f"{name} is 0, so its convergence tests will fail. Set it to 1." for name in switches if values.get(name) == 0
     ]
     if not bench.observer.expected:
         yield Finding("observer", "ok", "The bench file expects none.")
+    elif not own and (bench.observer.force or bench.observer.torque):
+        yield Finding("observer", "ok", "The bench file says where its estimates are.")
     elif not own:
         remedy = (
             "Unless it publishes its estimates, flash the ESO build or set observer.expected = false in the bench file."
