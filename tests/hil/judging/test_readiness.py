@@ -54,7 +54,7 @@ def test_a_board_is_cleared_only_once_its_owner_has_loaded_the_set_up(tmp_path):
     def as_a_whole_sweep_of_the_first_release(folder):
         record = json.loads((folder / "run.json").read_text())
         assert (record.pop("ready_to_fly"), bool(record.pop("not_ready"))) == (False, True)
-        record |= {"verdict": "PASS", "complete": True, "flights": []}
+        record |= {"verdict": "PASS", "complete": True, "flights": [], "reasons": []}
         record["target"].update(hardware=True, emulator=None)
         assert "does not say" in meaning(Run(**record))
         (folder / "run.json").write_text(json.dumps(record))
