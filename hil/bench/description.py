@@ -74,6 +74,11 @@ class Estimate(Section):
     frame: Literal["ned", "enu", "frd", "flu"]
     scale: float = 1.0  # to the disturbance in N or N m, so negative for a correction
 
+    @field_validator("frame", mode="before")
+    @classmethod
+    def _any_case(cls, frame: object) -> object:
+        return frame.lower() if isinstance(frame, str) else frame
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if not self.scale or len(set(self.fields)) < len(self.fields):

@@ -155,5 +155,5 @@ def test_what_cannot_exist_is_refused_by_its_key(tmp_path, text, words):
 
 
 def test_a_described_observer_reads_back(tmp_path):
-    bench = load_bench(saved(tmp_path, '[observer.force]\ntopic = "debug_vect:F"\nframe = "enu"\nscale = -2'))
+    bench = load_bench(saved(tmp_path, '[observer.force]\ntopic = "debug_vect:F"\nframe = "ENU"\nscale = -2'))
     assert (bench.observer.force.scale, load_bench(saved(tmp_path, dump_bench(bench)))) == (-2, bench)
