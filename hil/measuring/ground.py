@@ -9,7 +9,8 @@ from hil.measuring.schedule import Stay
 from hil.signals.signals import NotTaken, Signal
 
 RAMP_SHARES = (0.5, 0.9)  # of the motor command that hovers
-RAMP_S, DISARM_S = "MPC_TKO_RAMP_T", "COM_DISARM_LAND"
+RAMP_S = "MPC_TKO_RAMP_T"
+CUT_S = 0.5  # until then MPC_THR_MIN may still act, which on a powerful vehicle is half of a hover
 
 OfAStay = Callable[[Measurer, Stay], float]
 
@@ -66,7 +67,8 @@ def detection_s(m: Measurer, stay: Stay) -> float:
 def thrust_share(m: Measurer, stay: Stay) -> float:
     landed_s = _known(stay.landed_s, "the card did not wait for the landing to be detected")
     end_s = stay.disarmed_s or m.window("armed")[1]
-    return float(_true(m, "motor_commands", landed_s - 0.1, end_s).values.mean(axis=1).max()) / m.vehicle.hover_command
+    commands = _true(m, "motor_commands", min(landed_s + CUT_S, end_s - 0.1), end_s)
+    return float(commands.values.mean(axis=1).max()) / m.vehicle.hover_command
 
 
 def _climb(m: Measurer, stay: Stay) -> Signal:

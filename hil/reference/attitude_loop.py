@@ -28,7 +28,10 @@ class AttitudeLoop:
 
     def tune(self, parameters: Parameters) -> None:
         self._attitude_p = tuple(parameters[f"MC_{axis}_P"] for axis in AXES)
-        self._rate_pid = tuple(parameters[f"MC_{axis}RATE_{term}"] for term in "PID" for axis in AXES)
+        self._rate_pid = tuple(
+            parameters[f"MC_{axis}RATE_K"] * parameters[f"MC_{axis}RATE_{term}"] for term in "PID" for axis in AXES
+        )
+        self._curve = min(max(parameters["THR_MDL_FAC"], 0.0), 1.0)
         self._lags_s = [1 / (math.tau * max(parameters[f"IMU_{name}_CUTOFF"], 0.1)) for name in ("GYRO", "DGYRO")]
 
     def step(
@@ -70,9 +73,15 @@ class AttitudeLoop:
             if self._flown_s > ESO.torque.feedback_from_s:
                 self.estimate = estimate
         roll, pitch, yaw = ARM_SHARE * clamp(roll, 1.0), ARM_SHARE * clamp(pitch, 1.0), clamp(yaw, 0.2)
-        return (
+        a, b, c, d = (
             thrust - roll + pitch + yaw,
             thrust + roll - pitch + yaw,
             thrust + roll + pitch - yaw,
             thrust - roll - pitch - yaw,
         )
+        return (self._command(a), self._command(b), self._command(c), self._command(d)) if self._curve else (a, b, c, d)
+
+    def _command(self, thrust: float) -> float:
+        """The motor command that gives this share of the thrust, by THR_MDL_FAC."""
+        linear = 1 - self._curve
+        return (math.sqrt(linear**2 + 4 * self._curve * max(thrust, 0.0)) - linear) / (2 * self._curve)

@@ -62,6 +62,8 @@ DEFAULTS: Parameters = {
         for axis in ("ROLL", "PITCH")
         for term, gain in (("P", 0.18), ("I", 0.15), ("D", 0.003))
     },
+    **{f"MC_{axis}RATE_K": 1.0 for axis in ("ROLL", "PITCH", "YAW")},
+    "THR_MDL_FAC": 0.0,
     "MC_YAWRATE_P": 0.2,
     "MC_YAWRATE_I": 0.1,
     "MC_YAWRATE_D": 0.0,

@@ -48,7 +48,14 @@ def test_a_seed_fixes_the_measurements(healthy):
 
 
 @pytest.mark.parametrize(
-    "change", [{"MPC_FTSESO_K3": 2}, {"MPC_XY_P": 1.1}, {"MC_ROLLRATE_P": 0.2}, {"REF_ESO_PUBLISH": 1}], ids=str
+    "change",
+    [
+        {"MPC_FTSESO_K3": 2},
+        {"MPC_XY_P": 1.1, "THR_MDL_FAC": 0.8, "MPC_THR_HOVER": 0.38},
+        {"MC_ROLLRATE_P": 0.1, "MC_ROLLRATE_K": 2},
+        {"REF_ESO_PUBLISH": 1},
+    ],
+    ids=str,
 )
 def test_harmless_changes_pass(change):
     assert fly(parameters=change).reasons == []
