@@ -123,7 +123,8 @@ class CardRunner:
         path = self._folder / f"{self._card.name}.ulg"
         if self.record.spoiled or self._prepared.target.client is not client:
             return "the link was lost"
-        if not (self._card.needs_log or self._prepared.target.spare_logs or not self.record.whole):
+        needed = self._card.needs_log or self._prepared.bench.observer.needs_log
+        if not (needed or self._prepared.target.spare_logs or not self.record.whole):
             return "no limit needs it, and the line is slow"
         try:
             with suppress(BenchError):
