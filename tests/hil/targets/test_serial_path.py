@@ -78,11 +78,14 @@ def test_a_flight_over_a_noisy_line_is_measured_and_the_board_restored(tmp_path,
     (flight,) = record["flights"]
     assert (flight["ending"], flight["log"], record["parameters"]["MC_ROLL_P"]) == ("landed", "hover-50.ulg", 7)
     assert record["tuning"] == [{"name": "MC_ROLL_P", "owner": 6.5, "bench": 7, "estimator": False}]
-    assert any("--set changed: MC_ROLL_P = 6.5." in gap for gap in record["not_covered"])
+    assert any("value of MC_ROLL_P, which --params or --set changed" in gap for gap in record["not_covered"])
     assert {name for name, m in flight["measurements"].items() if m["value"] is None} <= {"force_settling_time"}
-    # A stall of this machine may spoil the flight. Where the bench's own figures show none, it must pass.
+    assert done.returncode == {"PASS": 0, "FAIL": 1, "INVALID": 3}[record["verdict"]], done.stdout
+    assert flight["measurements"]["position_error_peak"]["value"] > 0.1  # so the wind blew
+    # A stall of this machine may spoil the flight. Where the bench's own figures show none, it must not fail.
     if flight["timing"]["sensor_gap_rms_s"] < 0.005 and flight["timing"]["actuator_gap_max_s"] < 0.05:
-        assert done.returncode == 0 or "just after stalls" in done.stdout, done.stdout
+        assert [name for name, m in flight["measurements"].items() if m["verdict"] == "FAIL"] == []
+        assert done.returncode == 0 or flight["timing"]["sensor_gap_max_s"] > 0.008, done.stdout
     assert (record["target"]["emulator"], record["target"]["hardware"]) == ("reference", False)
     assert (stored(tmp_path), pending_uids(), our_processes()) == (DEFAULTS, [], {})
 
