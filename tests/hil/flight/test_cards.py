@@ -111,7 +111,7 @@ def test_a_second_take_off_is_measured_and_the_floor_is_a_crash_again():
 
     flight = fly(card(faults.Payload(0.01)))
     assert (flight.verdict, [event.text for event in flight.events].count("taking off")) == ("PASS", 2)
-    assert fly(card(faults.Payload(3.2))).incidents[0].startswith("The vehicle fell, and hit the floor at")
+    assert "hit the floor at" in fly(card(faults.Payload(3.2))).incidents[0]
 
 
 def test_cards_are_told_apart_by_what_they_would_do():

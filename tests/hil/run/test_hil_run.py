@@ -42,9 +42,9 @@ def test_the_whole_sweep_passes(tmp_path):
         [],
         True,
     )
-    assert [f["name"] for f in record["flights"]][:20] == [
+    assert [f["name"] for f in record["flights"]] == [
         f"{kind}-{duty}" for duty in range(30, 71, 10) for kind in ("hover", "baseline")
-    ] + ["axes", "axes-baseline", "landing", "manoeuvre", *FAILSAFES]
+    ] + ["axes", "axes-baseline", "landing", "manoeuvre", *FAILSAFES, "margins", "margins-baseline"]
     assert [m["verdict"] for name, m in record["flights"][10]["measurements"].items() if "_tracking_" in name] == [
         "PASS"
     ] * 6
