@@ -14,6 +14,23 @@ pytest_plugins = ["pytester"]
 MISSING = pytest.StashKey[Counter]()
 
 
+# These fly, or start processes.
+SLOW = (
+    "fixtures",
+    "test_tutorial",
+    *(f"hil/{part}" for part in ("board", "emulator", "fit", "flight/test_card", "renode", "run", "standard", "study")),
+    *(f"hil/{part}" for part in ("logs/test_log_analysis", "targets", "tools")),
+    *(f"hil/judging/test_{part}" for part in ("axes", "readiness", "trusted", "verdicts")),
+    "plant_server/test_compiled",
+    "reports/run/test_browser",
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(SLOW):
+        item.add_marker("slow")
+
+
 def _missing(item):
     variables = [mark.args[0] for mark in item.iter_markers("px4")]
     if item.get_closest_marker("samples"):
