@@ -18,7 +18,7 @@ from reports.run.console import print_run
 
 # Beside test_standard, which flies every declared flight, these suites have tests that are written out.
 WRITTEN = {"hover": ("hover", "sweep", "all"), "axes": ("axes", "sweep", "all"), "stress": ("stress", "all")}
-PLUGINS = ["-phil", "-pxdist", "-ptimeout"]  # by name, for where pytest is told to load none by itself
+PLUGINS = ["-ppytest_hil", "-pxdist.plugin", "-ppytest_timeout"]
 ISOLATED = [f"--config-file={os.devnull}", f"--rootdir={Path(__file__).parents[2]}", "--noconftest"]
 
 
@@ -51,12 +51,17 @@ class _Paths:
         return 0
 
 
+def _plugins(extra: Sequence[str]) -> list[str]:
+    """Those that a run needs, where pytest is told to load none by itself."""
+    return PLUGINS if os.environ.get("PYTEST_DISABLE_PLUGIN_AUTOLOAD") or "--disable-plugin-autoload" in extra else []
+
+
 def _names_tests(extra: Sequence[str]) -> bool:
     """Only pytest's own parser can tell a test path from an option's value. An option may be the project's own."""
     for setting in (ISOLATED, []) if extra else ():
         paths = _Paths()
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            if pytest.main([*PLUGINS, *setting, *extra], plugins=[paths]) == 0:
+            if pytest.main([*_plugins(extra), *setting, *extra], plugins=[paths]) == 0:
                 return any(path in extra for path in paths.found)
     return False
 
@@ -79,7 +84,7 @@ def launch(
     options: Sequence[str], jobs: int, suites: Sequence[str], extra: Sequence[str], *, all_values: bool = False
 ) -> int:
     """Run pytest with the plugin's options and the user's `extra` arguments, and return the exit code."""
-    arguments = [*PLUGINS, *options, "--capture=no", "--tb=short"]
+    arguments = [*_plugins(extra), *options, "--capture=no", "--tb=short"]
     if not _names_tests(extra):  # nothing in the current folder may change what the standard suite does
         modules = [name for name, among in WRITTEN.items() if set(among) & set(suites)]
         modules += ["standard"] if set(suites) != {"stress"} else []
