@@ -1,7 +1,7 @@
 """The watching half of a flight: its clock, what the firmware says and does, and what the card expects of it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
@@ -11,13 +11,15 @@ from hil.errors import BenchError, FirmwareError
 from hil.flight.watchdog import Mishap, Watchdog
 from hil.mavlink.client import Client
 from hil.measuring.schedule import Schedule, Stay
+from hil.px4.arming import events_among
 from hil.px4.modes import MODES, mode_name
 from hil.px4.offboard import State
 from hil.signals.signals import Window
 from hil.standard import QUANTITIES
+from hil.standard.failsafes import STOPPED
 from hil.targets.prepared import PreparedTarget
 from plant_server.link import wire
-from plant_server.link.orders import AllowLanding, Quiet
+from plant_server.link.orders import AllowLanding, Quiet, Status
 from plant_server.link.plant import LinkLost
 from plant_server.rotation import to_euler
 from reports.record import Cause, Event
@@ -26,9 +28,17 @@ STRIDE_S, CLOSE_STRIDE_S = 0.1, 0.02
 STREAM_HZ, STREAM_TIMEOUT_S = 20, 2.0
 LANDING_TIMEOUT_S, LINGER_S = 30.0, 5.0
 STEADY_AFTER_S, STEADY_AFTER_LAGS = 10.0, 5.0
-STOPPED = 0.01  # a motor command
 OWN_SPANS = ("armed", "airborne", "hover", "wind", "steady")
-EVENTS = ("touchdown", "landed", "disarmed", "motors off")
+# What `expect` can wait for besides a mode: its words, and the sign that it has come.
+EVENTS: dict[str, tuple[str, Callable[["Core"], object]]] = {
+    "touchdown": ("a touchdown", lambda flight: flight._truth.on_floor),
+    "landed": (
+        "the detection of the landing",
+        lambda flight: flight.message("EXTENDED_SYS_STATE").landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND,
+    ),
+    "disarmed": ("a disarming", lambda flight: not flight._truth.armed),
+    "motors off": ("a stop of the motors", lambda flight: max(flight._truth.motor_commands) < STOPPED),
+}
 
 
 class Core:
@@ -110,19 +120,8 @@ class Core:
         if what in MODES:  # PX4 will not stream its heartbeat any faster, but sends one when asked
             asking = (mavlink.MAV_CMD_REQUEST_MESSAGE, 0, mavlink.MAVLINK_MSG_ID_HEARTBEAT, *[0] * 6)
             client.send(mavlink.MAVLink_command_long_message(*client.address, *asking), 1 / STREAM_HZ)
-        conditions: dict[str, Callable[[], object]] = {
-            "touchdown": lambda: client.plant.status.on_floor,
-            "landed": lambda: self.message("EXTENDED_SYS_STATE").landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND,
-            "disarmed": lambda: not client.plant.status.armed,
-            "motors off": lambda: max(client.plant.status.motor_commands) < STOPPED,
-        }
-        words = {
-            "landed": "the detection of the landing",
-            "disarmed": "a disarming",
-            "motors off": "a stop of the motors",
-        }
-        happened = conditions.get(what, lambda: self._mode == what)
-        self._await(happened, words.get(what, f"{what} mode" if what in MODES else f"a {what}"), within_s, why, start_s)
+        words, happened = EVENTS.get(what, (f"{what} mode", lambda flight: flight._mode == what))
+        self._await(lambda: happened(self), words, within_s, why, start_s)
         client.plant.order(Quiet(mavlink.MAVLINK_MSG_ID_COMMAND_LONG))
         if what == "landed" and self.schedule.stays:
             self._stay.landed_s = self.time_s
@@ -131,19 +130,28 @@ class Core:
             self._hold_to(what)
         return self.time_s - start_s
 
-    def expect_text(self, *words: str, within_s: float, why: str = "") -> float:
-        """As `expect`, for a message with any of these words, in any case, since the last order that the card gave."""
+    def expect_text(self, *words: str, within_s: float, why: str = "", events: Collection[str] = ()) -> float:
+        """As `expect`, for a message with any of these words, in any case, since the last order that the card gave.
+
+        From v1.14, PX4 says some things only as events. One that is named in `events` counts too, from now on.
+        """
+        client = self._client
+        if not words or not all(isinstance(word, str) and word.strip() for word in words):
+            raise ValueError(f"expect_text takes one or more words, such as 'battery', and not {words!r}.")
 
         def said() -> bool:
-            return any(w.lower() in m.text.lower() for m in self._client.messages[self._messages_read :] for w in words)
+            texts = [message.text.lower() for message in client.messages[self._messages_read :]]
+            return any(word.lower() in text for text in texts for word in words) or bool(events_among(heard, events))
 
-        return self._await(said, f"a message about {' or '.join(map(repr, words))}", within_s, why)
+        with client.listen(wire.EVENT) as heard:
+            return self._await(said, f"a message about {' or '.join(map(repr, words))}", within_s, why)
 
     def note(self, name: str, value: float) -> None:
-        """Hand in a measurement that the card took itself. Of several, the largest counts."""
+        """Hand in a measurement that the card took itself. Of several, the worst counts."""
         if name not in QUANTITIES or not QUANTITIES[name].noted:
             raise ValueError(f"A card can note {', '.join(n for n, q in QUANTITIES.items() if q.noted)}, not {name!r}.")
-        self.schedule.noted[name] = max(float(value), self.schedule.noted.get(name, -math.inf))
+        noted = self.schedule.noted
+        noted[name] = QUANTITIES[name].worst([float(value), noted.get(name, float(value))])
 
     def not_covered(self, sentence: str) -> None:
         """Tell the report's reader of something that this flight could not test."""
@@ -204,6 +212,10 @@ class Core:
     @property
     def _mode(self) -> str:
         return mode_name(self._client.heartbeat.custom_mode)
+
+    @property
+    def _truth(self) -> Status:
+        return self._client.plant.status
 
     @property
     def _stay(self) -> Stay:

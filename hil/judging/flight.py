@@ -71,7 +71,7 @@ def measured(
         values = {name: q.take(one) for name, one in spans.items()} or {"": q.take(measurer)}
         numbers = {name: value for name, value in values.items() if not isinstance(value, Absent)}
         absent = [value for value in values.values() if isinstance(value, Absent)]
-        value = absent[0] if absent else (max if q.bound == "max" else min)(numbers.values())
+        value = absent[0] if absent else q.worst(numbers.values())
         excused = absent and record.not_covered and record.standard and q.name in CHECKS and CHECKS[q.name].optional
         m = record.measurements[q.name] = _judged(record, q, value, None if excused else limits.get(q.name))
         m.paper = published.get(q.name)

@@ -1,5 +1,7 @@
 """Offboard, arming and disarming, with the firmware's own reason when it refuses."""
 
+from collections.abc import Iterable
+
 from pymavlink.dialects.v20 import common as mavlink
 
 from hil.errors import BenchError
@@ -33,6 +35,12 @@ def event_id(name: str) -> int:
     for byte in name.encode():
         value = (value ^ byte) * 0x01000193 & 0xFFFFFFFF
     return 0x01000000 | value & 0xFFFFFF
+
+
+def events_among(packets: list[wire.Packet], names: Iterable[str]) -> list[str]:
+    """Those of PX4's events, by their names in its source, that these EVENT messages hold."""
+    heard = {int.from_bytes(wire.payload(wire.EVENT, frame)[:4], "little") for _, _, frame in packets}
+    return [name for name in names if event_id(name) in heard]
 
 
 def arm_in_offboard(client: Client, release: Release) -> None:
@@ -70,8 +78,7 @@ def _refusal(client: Client, release: Release, what: str) -> Refusal:
         with client.listen(wire.EVENT) as events:
             client.send_command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
             client.pause(2.5)
-        heard = {int.from_bytes(wire.payload(wire.EVENT, frame)[:4], "little") for _, _, frame in events}
-        reasons = [text for name, text in EVENT_TEXTS.items() if event_id(name) in heard]
+        reasons = [EVENT_TEXTS[name] for name in events_among(events, EVENT_TEXTS)]
     recent = [
         m.text.strip()
         for m in client.messages

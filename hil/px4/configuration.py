@@ -13,6 +13,7 @@ from hil.mavlink import parameters
 from hil.mavlink.client import Client
 from hil.mavlink.parameters import Parameters, Value, differing, from_wire, to_wire
 from hil.px4 import estimator, vehicle
+from hil.px4.failsafes import NO_SUPPLY_CHECK
 from hil.px4.rates import RATE_LIMIT
 from hil.px4.versions import Release
 from reports.record import Override
@@ -26,7 +27,7 @@ FOR_EVERY_TARGET: Parameters = {
     "COM_RC_IN_MODE": 4,
     "COM_RCL_EXCEPT": 4,
     "COM_ARM_WO_GPS": 1,
-    "CBRK_SUPPLY_CHK": 894281,
+    "CBRK_SUPPLY_CHK": NO_SUPPLY_CHECK,
     "CBRK_USB_CHK": 197848,
     "CBRK_IO_SAFETY": 22027,
     "SDLOG_MODE": 0,  # one log, from arming to disarming

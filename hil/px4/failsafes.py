@@ -13,6 +13,7 @@ Read = Callable[[str, float], float]  # a parameter's value, or this default whe
 LAND, HOLD, RETURN, FALL, WARN = "land", "hold", "return", "motors off", "warn"
 TO_A_PILOT = ("position", "altitude", "stabilized")
 POSE_TIMEOUT_S = 1.0  # EKF2 waits this long for a pose before it starts to count its time without aiding
+NO_SUPPLY_CHECK = 894281  # the value of CBRK_SUPPLY_CHK that switches the check off
 FENCE_CHECK_S = 0.2  # the navigator looks at the fence this often
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from hil import faults
 from hil.px4 import failsafes
-from hil.px4.failsafes import FALL, HOLD, LAND, TO_A_PILOT, WARN, Reaction
+from hil.px4.failsafes import FALL, HOLD, LAND, NO_SUPPLY_CHECK, TO_A_PILOT, WARN, Reaction
 from hil.px4.offboard import Setpoint
 from hil.standard.common import PEAK, SOFT_TOUCHDOWN, until_feedback_s
 from hil.standard.flight import PATIENCE_S, TIMER_TOLERANCE_S, UPTAKE_S, come_down
@@ -18,13 +18,24 @@ if TYPE_CHECKING:
     from hil.flight.handle import Flight
 
 LONGEST_TIMER_S = 60.0
+STOPPED = 0.01  # a motor command
+STAYS_OFF_S, LOOK_S = 6.0, 0.02  # by default, PX4 disarms 5 s after a kill
 FENCE_M, FENCE_ABOVE_M, LEAVING_M_S = 1.0, 0.6, 0.25
 FENCE_BLUR_S = 1.5  # the vehicle takes a moment to get going, and home is only so exact
+# A warning must name its cause. From v1.14 the text may be a bare "Failsafe activated", with the cause in an event.
+BATTERY_EVENTS = ("commander_failsafe_enter_crit_bat_warn", "check_battery_critical")
+FENCE_WORDS = ("geofence", "maximum distance", "maximum altitude")
+FENCE_EVENTS = ("check_gf_violation_max_hor_dist", "check_gf_violation_max_alt")
 
 
 def _hover(flight: "Flight") -> None:
     flight.take_off()
     flight.wait(until_feedback_s(flight.bench))
+
+
+def _acts(reaction: Reaction) -> bool:
+    """Whether there is an action that a flight can wait for."""
+    return reaction.action not in (None, WARN) and reaction.latest_s <= LONGEST_TIMER_S
 
 
 def _see_it_through(
@@ -36,7 +47,7 @@ def _see_it_through(
     arrive: Callable[["Flight"], None] = come_down,
 ) -> None:
     """The accident has happened. Judge the action, its delay, and how the vehicle arrives."""
-    if reaction.action in (None, WARN) or reaction.latest_s > LONGEST_TIMER_S:
+    if not _acts(reaction):
         how = (
             "only warns"
             if reaction.action == WARN
@@ -85,7 +96,7 @@ def pose_loss(flight: "Flight") -> None:
     with flight.measuring("without poses"):
         flight.inject(faults.MocapDropout())
         _see_it_through(flight, "the loss of motion capture", reaction, flight.time_s, arrive=_come_down_blind)
-        if reaction.action is None:  # the vehicle is blind all the same, and must come down somehow
+        if not _acts(reaction):  # the vehicle is blind all the same, and must come down by itself
             _come_down_blind(flight)
 
 
@@ -105,7 +116,9 @@ def kill(flight: "Flight") -> None:
     with flight.measuring("killed"):
         flight.kill()
         flight.note("kill_delay", flight.expect(FALL, within_s=PATIENCE_S, why="The kill switch was thrown."))
-        flight.expect("touchdown", within_s=PATIENCE_S, why="The motors must stay off after a kill.")
+        for _ in range(round(STAYS_OFF_S / LOOK_S)):  # the truth ends at the impact, and the danger does not
+            flight.wait(LOOK_S)
+            flight.note("command_after_kill", max(flight.state.motor_commands))
 
 
 def disarm_in_air(flight: "Flight") -> None:
@@ -118,8 +131,9 @@ def disarm_in_air(flight: "Flight") -> None:
 def low_battery(flight: "Flight") -> None:
     """The charge falls half way from the critical level to the emergency one."""
     read, reaction = flight.parameter, failsafes.on_critical_battery(flight.parameter, flight.release)
-    if flight.release.breaker_stops_battery_failsafe and flight.owners_parameter("CBRK_SUPPLY_CHK", 0) == 894281:
-        reaction = Reaction(None, "CBRK_SUPPLY_CHK = 894281")
+    unchecked = flight.owners_parameter("CBRK_SUPPLY_CHK", 0) == NO_SUPPLY_CHECK
+    if unchecked and flight.release.breaker_stops_battery_failsafe:
+        reaction = Reaction(None, f"CBRK_SUPPLY_CHK = {NO_SUPPLY_CHECK}")
     critical = read("BAT_CRIT_THR", 0.07)
     _hover(flight)
     with flight.measuring("on a critical battery"):
@@ -128,9 +142,8 @@ def low_battery(flight: "Flight") -> None:
             faults.LowBattery(math.floor(50 * (critical + min(read("BAT_EMERGEN_THR", 0.05), critical - 0.01))) / 100)
         )
         if reaction.action == WARN:
-            flight.expect_text(
-                "batter", "failsafe", within_s=PATIENCE_S, why="PX4 must warn of a charge under BAT_CRIT_THR."
-            )
+            why = "PX4 must warn of a charge under BAT_CRIT_THR."
+            flight.expect_text("battery", events=BATTERY_EVENTS, within_s=PATIENCE_S, why=why)
         _see_it_through(flight, "a critical battery", reaction, since_s)
         flight.wait(0.1)
 
@@ -166,9 +179,8 @@ def geofence(flight: "Flight") -> None:
         breach_s = flight.time_s + inside_m / LEAVING_M_S
         if reaction.action == WARN:
             within_s = breach_s - flight.time_s + FENCE_BLUR_S + 1
-            flight.expect_text(
-                "fence", "maximum", "failsafe", within_s=within_s, why="PX4 must warn of a breach of its geofence."
-            )
+            why = "PX4 must warn of a breach of its geofence."
+            flight.expect_text(*FENCE_WORDS, events=FENCE_EVENTS, within_s=within_s, why=why)
             flight.send(Setpoint(flight.bench.tunnel.to_ned(x_m, y_m, z_m)))
         blurred = replace(reaction, earliest_s=-FENCE_BLUR_S, latest_s=reaction.latest_s + FENCE_BLUR_S)
         _see_it_through(flight, "a breach of the geofence", blurred, breach_s, patience_s=1.0)  # a wall is near
@@ -185,6 +197,11 @@ KILL = Check(
              None, "the kill switch's path", noted=True),
     TIMER_TOLERANCE_S, Guard.SAFETY,
 )  # fmt: skip
+STAYS_OFF = Check(
+    Quantity("command_after_kill", "", "motor command after the kill", "the largest, in the fall and on the floor",
+             None, "what lets the motors start again while the switch is on", noted=True),
+    STOPPED, Guard.SAFETY,
+)  # fmt: skip
 DELAY = Quantity("failsafe_delay", "s", "failsafe's delay", "from the accident to the action", None, noted=True)
 
 
@@ -197,7 +214,7 @@ def _flight(name: str, title: str, card: Callable[["Flight"], None], about: str,
 FLIGHTS = (
     _flight("pose-loss", "Pose loss", pose_loss, "loses motion capture for good"),
     _flight("setpoint-loss", "Setpoint loss", setpoint_loss, "loses its Offboard setpoints"),
-    _flight("kill", "Kill switch", kill, "throws the kill switch in the air", KILL),
+    _flight("kill", "Kill switch", kill, "throws the kill switch in the air", KILL, STAYS_OFF),
     _flight(
         "disarm-in-air", "Disarm in the air", disarm_in_air, "must refuse to disarm in the air", PEAK, SOFT_TOUCHDOWN
     ),

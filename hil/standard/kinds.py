@@ -1,7 +1,7 @@
 """The three things that a suite declares. The record, the bench keys, the tests and the reports follow from them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
@@ -42,6 +42,11 @@ class Quantity:
     @property
     def of_one_flight(self) -> bool:
         return self.noted or self.measure is not None
+
+    def worst(self, values: Collection[float]) -> float:
+        """One that is not a number is the worst of all. `max` alone would keep or lose it by its place."""
+        unknown = (value for value in values if not math.isfinite(value))
+        return next(unknown, (max if self.bound == "max" else min)(values))
 
     def take(self, measurer: Measurer) -> float | Absent:
         if not self.measure:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from reports.pages.grouping import SEVERITY, Group, margin
 from reports.record import AXES, FlightRecord, Measurement
+from reports.wording import ENDINGS
 
 COLUMNS = 5  # as many as a phone can show
-CAVEATS = {"landed": "", "dropped": "", "crashed": "crashed", "firmware": "cut short", "bench": "spoiled"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,5 @@ def _cell(name: str, flights: list[FlightRecord]) -> Cell | None:
 
     worst, flight = min(repeats, key=lambda pair: (SEVERITY[pair[0].verdict], pair[1].whole, goodness(pair[0])))
     taken = [m for m, repeat in repeats if m.value is not None and repeat.whole]
-    return Cell(
-        worst, margin(worst), max(taken, key=goodness).value if len(taken) > 1 else None, CAVEATS[flight.ending]
-    )
+    best = max(taken, key=goodness).value if len(taken) > 1 else None
+    return Cell(worst, margin(worst), best, "" if flight.whole else ENDINGS[flight.ending])

@@ -1,5 +1,6 @@
 """What a user's card can do beyond a hover."""
 
+import math
 import re
 from pathlib import Path
 
@@ -76,11 +77,18 @@ def test_a_fault_that_never_came_is_invalid_without_a_measuring_block():
     assert flown(lambda flight: flight.inject(faults.MocapDropout(after_s=500)), touchdown_speed=1).verdict == "INVALID"
 
 
+@pytest.mark.parametrize("values", [(math.nan, 0.1), (0.1, math.nan), (0.1, -math.inf)])
+def test_a_noted_value_that_is_not_a_number_is_never_passed(values):
+    record = flown(lambda flight: [flight.note("kill_delay", value) for value in values], kill_delay=0.5)
+    assert (record.verdict, record.measurements["kill_delay"].note) == ("INVALID", "its value is not a number")
+
+
 @pytest.mark.parametrize(
     ("act", "words"),
     [
         (lambda flight: flight.expect("landing", within_s=1), "one of manual"),
         (lambda flight: flight.expect("land", within_s=float("inf")), "finite time"),
+        (lambda flight: flight.expect_text("", within_s=1), "one or more words"),
         (lambda flight: flight.command("FLY_AWAY"), "such as 'NAV_LAND'"),
         (lambda flight: flight.command("DO_FLIGHTTERMINATION", 0), "real motors"),
         (lambda flight: flight.message("NO_SUCH"), "no message"),

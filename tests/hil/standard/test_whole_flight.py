@@ -115,6 +115,36 @@ def test_an_ignored_kill_and_an_obeyed_disarming_fail(monkeypatch):
     assert record.measurements["touchdown_speed"].value == pytest.approx(math.sqrt(2 * 9.81 * 1.5), rel=0.1)
 
 
+@pytest.mark.parametrize("after_s", [0.3, 4])
+def test_motors_that_start_again_after_a_kill_fail_in_the_fall_and_on_the_floor(monkeypatch, after_s):
+    step, killed_s = Pilot.step, [0.0]
+
+    def twitching(self, imu, dt_s):
+        killed_s[0] += dt_s * self.killed
+        outputs = step(self, imu, dt_s)
+        return (0.3, 0, 0, 0) if after_s < killed_s[0] < after_s + 0.04 else outputs
+
+    monkeypatch.setattr(Pilot, "step", twitching)
+    assert failed(flown("kill")) == {"command_after_kill"}
+
+
+@pytest.mark.parametrize(("name", "warns"), [("low-battery", {"COM_LOW_BAT_ACT": 0}), ("geofence", {"GF_ACTION": 1})])
+def test_a_warning_must_name_its_cause(monkeypatch, name, warns):
+    assert flown(name, **warns).verdict == "PASS"
+    make = Failsafes.__init__
+    monkeypatch.setattr(
+        Failsafes, "__init__", lambda self, values, say: make(self, values, lambda text: say("Failsafe activated"))
+    )
+    assert "did not give a message about" in flown(name, **warns).reasons[0]
+
+
+def test_the_harness_does_not_land_a_blind_vehicle_whose_timer_is_too_long_to_wait_for():
+    record = flown("pose-loss", COM_OF_LOSS_T=100)
+    steps = [event.text.split(" came")[0] for event in record.events]
+    assert (record.verdict, "it waits 10" in record.not_covered[0]) == ("PASS", True)
+    assert "landing" not in steps[: steps.index("a touchdown")]
+
+
 def test_a_transmitter_that_is_not_heard_is_the_benchs_fault(monkeypatch):
     monkeypatch.setattr(Device, "_hear", lambda self, message: None)
     assert flown("kill").verdict == "INVALID"
