@@ -23,7 +23,7 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 
 # An install compiles the plant's hot loop, so it follows that source too.
-INPUTS := pyproject.toml constraints.txt setup.py $(wildcard plant_server/*.py plant_server/*/*.py)
+INPUTS := pyproject.toml constraints.txt setup.py hil/targets/log_thinning.py $(wildcard plant_server/*.py plant_server/*/*.py)
 
 .venv/installed: $(INPUTS) | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .

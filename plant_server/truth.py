@@ -1,16 +1,18 @@
 """What really happened, 50 rows a second."""
 
 from dataclasses import dataclass, field
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plant_server.patterns import Array
 
 ROW_S: Final = 0.02
 SLICES: Final = 5  # of each row, for the motor commands
 SLICE_WIDTH: Final = 9
-WIDTH = 33 + SLICES * SLICE_WIDTH
+STATE_WIDTH = 33
+WIDTH = STATE_WIDTH + SLICES * SLICE_WIDTH
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,39 @@ class Truth:
 
     @classmethod
     def from_rows(cls, rows: bytes) -> "Truth":
+        history = History()
+        history.add(rows)
+        return history.truth()
+
+
+class History:
+    """Holds a flight's rows with no padding, and gives their truth with no copy, since a long flight has many."""
+
+    def __init__(self) -> None:
+        self._states = _Table(STATE_WIDTH, np.float64)
+        self._slices = _Table(SLICE_WIDTH, np.float32)  # as fine as the commands that they sum
+
+    def add(self, rows: bytes) -> None:
         table = np.frombuffer(rows, dtype=np.float64).reshape(-1, WIDTH)
-        time_s, *blocks, last, tones, slices = np.split(table, np.cumsum([1, 3, 3, 4, 3, 3, 3, 4, 7, 2]), axis=1)
-        slices = slices.reshape(-1, SLICE_WIDTH)
-        columns: list[Array] = [time_s[:, 0], *blocks, *last.T, tones, slices[slices[:, 0] > 0]]
-        return cls(*columns)
+        slices = table[:, STATE_WIDTH:].reshape(-1, SLICE_WIDTH)
+        self._states.add(table[:, :STATE_WIDTH])
+        self._slices.add(slices[slices[:, 0] > 0])
+
+    def truth(self) -> Truth:
+        time_s, *blocks, last, tones = np.split(self._states.filled, np.cumsum([1, 3, 3, 4, 3, 3, 3, 4, 7]), axis=1)
+        columns: list[Array] = [time_s[:, 0], *blocks, *last.T, tones, self._slices.filled]
+        return Truth(*columns)
+
+
+class _Table:
+    def __init__(self, width: int, kind: type) -> None:
+        self._room: NDArray[Any] = np.empty((0, width), kind)
+        self.filled = self._room
+
+    def add(self, rows: Array) -> None:
+        start, end = len(self.filled), len(self.filled) + len(rows)
+        if end > len(self._room):  # room that is not yet written to takes no memory
+            self._room = np.empty((4 * end, rows.shape[1]), self._room.dtype)
+            self._room[:start] = self.filled
+        self._room[start:end] = rows
+        self.filled = self._room[:end]

@@ -19,9 +19,8 @@ from hil.measuring.measure import Measurer
 from hil.px4.arming import Refusal, force_disarm
 from hil.px4.rates import held_rate_hz
 from hil.signals.signals import Signal
-from hil.signals.telemetry import from_telemetry
+from hil.signals.telemetry import Telemetry, from_telemetry
 from hil.targets.prepared import PreparedTarget
-from plant_server.link import wire
 from plant_server.link.orders import OpenRelay
 from plant_server.link.plant import LinkLost
 from reports import record
@@ -71,16 +70,17 @@ class CardRunner:
         watchdog = Watchdog(client)
         flight, start_s = Flight(client, prepared, watchdog, baseline=card.baseline), client.time_s
         client.on_poll = lambda: self._progress(flight.phase, min((client.time_s - start_s) / card.expected_s, 0.99))
-        failed_s = None
+        failed_s, telemetry = None, Telemetry()
         with ExitStack() as stack:
-            packets = {message_id: stack.enter_context(client.listen(message_id)) for message_id in streams.RECORDED}
+            for message_id in streams.RECORDED:
+                stack.enter_context(client.passing_on(message_id, telemetry.hear))
             try:
                 card.fly(flight)
                 flight.finish()
                 self.record.ending = record.Ending.DROPPED if flight.dropped else self.record.ending
             except FirmwareError as error:
                 failed_s = client.time_s
-                self._see_it_end(error, flight, packets)
+                self._see_it_end(error, flight, telemetry)
             except LinkLost as error:
                 if watchdog.sound_until_s and self._came_back_rebooted(watchdog):
                     self.record = ended(self.record, reason(Cause.REBOOTED, watchdog.sound_until_s))
@@ -94,11 +94,11 @@ class CardRunner:
         self.record.events, self.record.messages = flight.events, list(client.messages)
         self.record.not_covered = list(dict.fromkeys(flight.schedule.caveats))
         if "armed" in flight.windows_s(self._end_s):
-            self._judge(client, flight, packets, self._fetch_log(client))
+            self._judge(client, flight, telemetry, self._fetch_log(client))
         if not self.record.spoiled and (health := prepared.target.health()):
             self.record = examined(self.record, health)
 
-    def _see_it_end(self, error: FirmwareError, flight: Flight, packets: dict[int, list[wire.Packet]]) -> None:
+    def _see_it_end(self, error: FirmwareError, flight: Flight, telemetry: Telemetry) -> None:
         """A firmware that is still alive is not disarmed in the air: whatever failsafe it has begun plays out."""
         first = error.reason if isinstance(error, Mishap) else reason(Cause.FIRMWARE, flight.time_s, text=error)
         first.text += flight.schedule.last_push(flight.time_s)
@@ -107,7 +107,7 @@ class CardRunner:
         later = None if self._controller_died or first.cause in crashes else flight.play_out()
         for incident in (first, later.reason) if later else (first,):
             if incident.cause in crashes:
-                incident.text += circumstances(flight.events, incident.time_s or 0, from_telemetry(packets)[0])
+                incident.text += circumstances(flight.events, incident.time_s or 0, from_telemetry(telemetry)[0])
             self.record = ended(self.record, incident)
 
     def _came_back_rebooted(self, watchdog: Watchdog) -> bool:
@@ -140,7 +140,7 @@ class CardRunner:
         self.record.log = path.name
         return path
 
-    def _judge(self, client: Client, flight: Flight, packets: dict[int, list[wire.Packet]], log: Path | str) -> None:
+    def _judge(self, client: Client, flight: Flight, telemetry: Telemetry, log: Path | str) -> None:
         prepared, card, truth = self._prepared, self._card, client.plant.truth()
         end_s = min(self._end_s, float(truth.time_s[-1]))
         windows_s = flight.windows_s(end_s)
@@ -169,7 +169,7 @@ class CardRunner:
             truth,
             setpoint,
             windows_s,
-            *from_telemetry(packets),
+            *from_telemetry(telemetry),
             log,
             flight.schedule.pushes((0, min(windows_s.get("hover", (0, 0))[1], end_s - tumble_s))),
             client.plant.status.touchdowns,

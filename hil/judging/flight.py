@@ -1,7 +1,7 @@
 """From a flight's evidence to its record and verdict."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from hil.bench import paper
@@ -40,7 +40,9 @@ def spoiled(record: FlightRecord, why: str) -> FlightRecord:
     return ended(record, reason(Cause.BENCH, text=why))
 
 
-def timed(record: FlightRecord, truth: Truth, armed: Window, lateness_s: list[float], limits: Timing) -> FlightRecord:
+def timed(
+    record: FlightRecord, truth: Truth, armed: Window, lateness_s: Sequence[float], limits: Timing
+) -> FlightRecord:
     """A bench that did not keep time answers for whatever else went wrong."""
     figures, problems = judge_timing(truth, armed, lateness_s, limits)
     record = record.model_copy(update={"timing": figures})

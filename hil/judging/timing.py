@@ -1,5 +1,7 @@
 """Whether the bench kept time well enough for a flight to be evidence."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +16,7 @@ def _asked_for(truth: Truth) -> NDArray[np.bool_]:
 
 
 def judge_timing(
-    truth: Truth, window: Window, lateness_s: list[float], limits: Timing
+    truth: Truth, window: Window, lateness_s: Sequence[float], limits: Timing
 ) -> tuple[dict[str, float | None], list[str]]:
     """The timing figures over a window, and a sentence for each that is out of limits."""
     inside = (truth.time_s > window[0]) & (truth.time_s <= window[1])

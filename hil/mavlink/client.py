@@ -30,7 +30,7 @@ class Client:
         self.overheard: set[tuple[tuple[int, int], int]] = set()  # other senders, and the ids of their messages
         self.messages: list[Message] = []
         self.on_poll: Callable[[], None] = lambda: None
-        self._listeners: dict[int, list[list[wire.Packet]]] = defaultdict(list)
+        self._listeners: dict[int, list[Callable[[wire.Packet], None]]] = defaultdict(list)
         self._text_id = 0
 
     @property
@@ -83,7 +83,7 @@ class Client:
                 continue
             latest[message_id] = packet
             for listener in listeners[message_id]:
-                listener.append(packet)
+                listener(packet)
             if message_id == STATUSTEXT:
                 self._hear_text(packet)
         if self.heartbeat is not None and self.plant.status.link_age_s > SILENCE_S:
@@ -105,11 +105,16 @@ class Client:
     def listen(self, message_id: int) -> Iterator[list[wire.Packet]]:
         """A list that fills with the autopilot's messages of one kind."""
         packets: list[wire.Packet] = []
-        self._listeners[message_id].append(packets)
-        try:
+        with self.passing_on(message_id, packets.append):
             yield packets
+
+    @contextmanager
+    def passing_on(self, message_id: int, listener: Callable[[wire.Packet], None]) -> Iterator[None]:
+        self._listeners[message_id].append(listener)
+        try:
+            yield
         finally:
-            self._listeners[message_id] = [other for other in self._listeners[message_id] if other is not packets]
+            self._listeners[message_id] = [other for other in self._listeners[message_id] if other is not listener]
 
     def send_command(self, command: int, *parameters: float) -> None:
         self.send(

@@ -1,5 +1,6 @@
 """Whether a flight oscillated, on which axis and how fast."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from plant_server.world.injection import MIX
 
 FAST_SPAN_S, SLOW_SPAN_S = 2.0, 16.0
 FEWEST_CYCLES = 4
+SPANS_AT_ONCE = 20
 PURITY = 0.7  # the share of a span's variance that lies at its one frequency
 # The least amplitudes that count: several times what the rotors' noise gives a healthy hover at any one frequency.
 LEAST_COMMAND, LEAST_ANGLE_RAD, LEAST_HEIGHT_M = 0.03, 0.05, 0.08
@@ -38,14 +40,34 @@ def oscillation_in(truth: Truth, window: Window, setpoint: Signal | None = None)
     start_s, end_s = window[0], min(window[1], float(truth.time_s[-1]))
     if end_s - start_s < FAST_SPAN_S / 2:
         return None
-    commands = evenly(truth.motor_slices, start_s, end_s - start_s, STEP_S)[:, :4] @ MIX.T / 4
-    if fast := strongest(commands / LEAST_COMMAND, STEP_S, FAST_SPAN_S):
+    if fast := _strongest_of(_fast(truth, *part) for part in _parts(start_s, end_s, FAST_SPAN_S)):
         return fast
     if setpoint is not None:
         moved_s = setpoint.time_s[1:][np.diff(setpoint.values, axis=0).any(axis=1)]
         start_s = float(moved_s[moved_s < end_s].max(initial=start_s))
     if end_s - start_s < FAST_SPAN_S:
         return None
+    return _strongest_of(_slow(truth, *part) for part in _parts(start_s, end_s, SLOW_SPAN_S))
+
+
+def _parts(start_s: float, end_s: float, span_s: float) -> Iterator[Window]:
+    """From the end backwards, overlapping by a span. A whole flight's spectra at once would fill the memory."""
+    while end_s - start_s > (SPANS_AT_ONCE + 1) * span_s:
+        yield end_s - (SPANS_AT_ONCE + 1) * span_s, end_s
+        end_s -= SPANS_AT_ONCE * span_s
+    yield start_s, end_s
+
+
+def _strongest_of(found: Iterable[Oscillation | None]) -> Oscillation | None:
+    return max(filter(None, found), key=lambda one: one.size, default=None)
+
+
+def _fast(truth: Truth, start_s: float, end_s: float) -> Oscillation | None:
+    commands = evenly(truth.motor_slices, start_s, end_s - start_s, STEP_S)[:, :4] @ MIX.T / 4
+    return strongest(commands / LEAST_COMMAND, STEP_S, FAST_SPAN_S)
+
+
+def _slow(truth: Truth, start_s: float, end_s: float) -> Oscillation | None:
     rows = np.searchsorted(truth.time_s, np.arange(start_s, end_s, 2 * ROW_S))
     angles_rad = np.unwrap([to_euler(quaternion(attitude)) for attitude in truth.attitude[rows]], axis=0)
     motion = np.column_stack([angles_rad / LEAST_ANGLE_RAD, truth.position_ned_m[rows, 2] / LEAST_HEIGHT_M])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plant_server.patterns import Array
 
@@ -23,7 +24,10 @@ class Signal:
     def ordered(cls, time_s: Array, values: Array) -> "Signal":
         """Without the samples that repeat an earlier time, or go back before one."""
         keep = time_s > np.maximum.accumulate(np.concatenate([[-np.inf], time_s[:-1]]))[: len(time_s)]
-        return cls(time_s[keep], values[keep].reshape(int(keep.sum()), values.shape[1] if values.ndim > 1 else 1))
+        return cls(time_s, values if values.ndim > 1 else values[:, None])._only(keep)
+
+    def _only(self, keep: NDArray[np.bool_]) -> "Signal":
+        return self if keep.all() else Signal(self.time_s[keep], self.values[keep])
 
     def at(self, time_s: Array) -> Array:
         """Interpolated linearly, and NaN outside the signal's span."""
@@ -41,8 +45,7 @@ class Signal:
         return Signal(self.time_s[inside], self.values[inside])
 
     def finite(self) -> "Signal":
-        keep = np.isfinite(self.values).all(axis=1)
-        return Signal(self.time_s[keep], self.values[keep])
+        return self._only(np.asarray(np.isfinite(self.values).all(axis=1)))
 
     def covering(self, window: Window, what: str) -> "Signal":
         """The finite samples in a window, which must leave no hole in it. Every measurement goes through this."""

@@ -1,6 +1,6 @@
 """Signals from the frames of a flight, decoded in bulk and moved onto the plant's clock."""
 
-from collections.abc import Mapping
+from array import array
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,13 +48,27 @@ class Clock:
         return self.offset_s + controller_s * (1 + self.drift)
 
 
-def from_telemetry(packets: Mapping[int, list[wire.Packet]]) -> tuple[Signals, Clock]:
-    tables: dict[int, NDArray[Any]] = {}
-    for message_id, fields in LAYOUTS.items():
-        layout = np.dtype(fields)
-        rows = [wire.payload(message_id, frame)[: layout.itemsize] for _, _, frame in packets[message_id]]
-        tables[message_id] = np.frombuffer(b"".join(rows), layout)
-    clock = Clock.fit(tables[streams.POSITION]["time_ms"] / 1e3, np.array([p[0] for p in packets[streams.POSITION]]))
+class Telemetry:
+    """Keeps only the fields that are measured, packed, since a long flight has a million packets."""
+
+    def __init__(self) -> None:
+        self.arrival_s = array("d")  # of each position
+        self._rows = {message_id: (bytearray(), np.dtype(fields).itemsize) for message_id, fields in LAYOUTS.items()}
+
+    def hear(self, packet: wire.Packet) -> None:
+        time_s, message_id, frame = packet
+        rows, size = self._rows[message_id]
+        rows += wire.payload(message_id, frame)[:size]
+        if message_id == streams.POSITION:
+            self.arrival_s.append(time_s)
+
+    def table(self, message_id: int) -> NDArray[Any]:
+        return np.frombuffer(self._rows[message_id][0], LAYOUTS[message_id])
+
+
+def from_telemetry(telemetry: Telemetry) -> tuple[Signals, Clock]:
+    tables = {message_id: telemetry.table(message_id) for message_id in LAYOUTS}
+    clock = Clock.fit(tables[streams.POSITION]["time_ms"] / 1e3, np.array(telemetry.arrival_s))
 
     def signal(message_id: int, name: str) -> Signal:
         return Signal.ordered(

@@ -1,13 +1,16 @@
 """The lockstep clock: the world advances only while someone waits, and then as fast as the controller answers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import MutableSequence
 
 from plant_server.link import wire
 from plant_server.link.orders import OpenRelay, Order, Setup
 from plant_server.link.relay import Relay
 from plant_server.link.server import Server
 from plant_server.link.turns import LockstepLink, Turns
-from plant_server.truth import Truth
+from plant_server.truth import WIDTH, History, Truth
+
+BATCH_ROWS = 500
 
 
 class InProcessPlant(ABC):
@@ -17,8 +20,9 @@ class InProcessPlant(ABC):
         self._server = server
         self._relay: Relay | None = None
         self._relayed = b""
+        self._history = History()
         self.status = self._server.status()
-        self.lateness_s: list[float] = []
+        self.lateness_s: MutableSequence[float] = []
 
     def order(self, order: Order) -> None:
         if isinstance(order, OpenRelay):
@@ -32,12 +36,15 @@ class InProcessPlant(ABC):
         finally:
             self.status = server.status()
         packets, server.packets = server.packets, []
+        if len(server.rows) > BATCH_ROWS * WIDTH:
+            self._history.add(server.take_rows())
         if self._relay:
             self._relayed = self._relay.exchange(packets)
         return packets
 
     def truth(self) -> Truth:
-        return Truth.from_rows(self._server.rows.tobytes())
+        self._history.add(self._server.take_rows())
+        return self._history.truth()
 
     def close(self) -> None:
         if self._relay:

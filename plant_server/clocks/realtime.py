@@ -5,6 +5,8 @@ import select
 import socket
 import subprocess
 import sys
+from array import array
+from collections.abc import MutableSequence
 from contextlib import suppress
 
 from plant_server.clocks.mailbox import Mailbox
@@ -12,7 +14,7 @@ from plant_server.clocks.realtime_loop import DISARM_TIMEOUT_S, Report
 from plant_server.link.orders import Order, Setup, Status
 from plant_server.link.plant import LinkLost
 from plant_server.link.wire import Packet
-from plant_server.truth import Truth
+from plant_server.truth import History, Truth
 
 START_TIMEOUT_S = 30.0
 REPORT_TIMEOUT_S = 5.0
@@ -23,11 +25,11 @@ class RealtimePlant:
         """Start the process. Raises OSError or ValueError, as pyserial does, if the port cannot be opened."""
         ours, theirs = socket.socketpair()
         self._mailbox = Mailbox(ours)
-        self._rows = bytearray()
+        self._history = History()
         self._packets: list[Packet] = []
         self._error: str | None = None
         self.status = Status()
-        self.lateness_s: list[float] = []
+        self.lateness_s: MutableSequence[float] = array("f")
         with theirs:
             # Its own session keeps Ctrl-C from it: it must outlast the harness by long enough to disarm.
             self.process = subprocess.Popen(
@@ -65,7 +67,7 @@ class RealtimePlant:
         return packets
 
     def truth(self) -> Truth:
-        return Truth.from_rows(bytes(self._rows))
+        return self._history.truth()
 
     def close(self) -> None:
         self._mailbox.close()
@@ -83,7 +85,7 @@ class RealtimePlant:
                 raise report
             self.status, self._error = report.status, report.error
             self._packets += report.packets
-            self._rows += report.rows
-            self.lateness_s += report.lateness_s
+            self._history.add(report.rows)
+            self.lateness_s.extend(report.lateness_s)
         if not self._mailbox.open and not self._error:
             self._error = "the plant process died"

@@ -93,9 +93,8 @@ class Loop:
         server = self._server
         if self._relay and not error and (relayed := self._relay.exchange(server.packets)):
             self._port.write(relayed)
-        self._harness.post(Report(server.status(), server.packets, server.rows.tobytes(), self._lateness_s, error))
+        self._harness.post(Report(server.status(), server.packets, server.take_rows(), self._lateness_s, error))
         server.packets, self._lateness_s = [], []
-        del server.rows[:]
 
 
 def main() -> None:

@@ -24,6 +24,7 @@ MODULES = (
     "plant_server.link.server",
     "plant_server.link.px4_posix",
     "plant_server.link.turns",
+    "hil.targets.log_thinning",  # not the plant's, but it walks every message of a log
 )
 SOURCES = [f"{name.replace('.', '/')}.py" for name in MODULES]
 GROUP = "plant_server_loop"  # mypyc puts all the code in one library of this name, and a stub in each module's place
@@ -31,7 +32,8 @@ GROUP = "plant_server_loop"  # mypyc puts all the code in one library of this na
 
 def file_stems() -> dict[str, str]:
     """By module."""
-    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(HERE.parent.rglob("[!.]*.py"))))).hexdigest()
+    files = sorted({*HERE.parent.rglob("[!.]*.py"), *(HERE.parents[1] / source for source in SOURCES)})
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
     return {name: f"{name.rpartition('.')[2]}_{digest[:16]}" for name in (*MODULES, f"{GROUP}__mypyc")}
 
 

@@ -1,5 +1,6 @@
 """What the harness sees of a running plant, on either clock."""
 
+from collections.abc import MutableSequence
 from typing import Protocol
 
 from plant_server.link.orders import Order, Status
@@ -13,7 +14,7 @@ class LinkLost(Exception):
 
 class Plant(Protocol):
     status: Status
-    lateness_s: list[float]  # of each real-time tick while armed; empty in lockstep
+    lateness_s: MutableSequence[float]  # of each real-time tick while armed; empty in lockstep
 
     def order(self, order: Order) -> None: ...
 

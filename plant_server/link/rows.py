@@ -40,7 +40,8 @@ class Row:
         self._given, self._applied = _plus(self._given, commands, dt_s), _plus(self._applied, world.applied, dt_s)
         self._force_ned_n = add(self._force_ned_n, vehicle.disturbance_force_ned_n)
         self._torque_frd_n_m = add(self._torque_frd_n_m, vehicle.disturbance_torque_frd_n_m)
-        (a, b, c, d), total, low, high = commands, self._commands, self._lowest, self._highest
+        a, b, c, d = commands
+        total, low, high = self._commands, self._lowest, self._highest
         self._commands = (total[0] + a, total[1] + b, total[2] + c, total[3] + d)
         self._lowest = (min(low[0], a), min(low[1], b), min(low[2], c), min(low[3], d))
         self._highest = (max(high[0], a), max(high[1], b), max(high[2], c), max(high[3], d))

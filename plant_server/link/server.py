@@ -164,6 +164,11 @@ class Server:
                 out += self._battery.after_sample(dt_s, self.controller_system, world.battery_remaining)
         return out
 
+    def take_rows(self) -> bytes:
+        """The truth since the last call."""
+        rows, self.rows = self.rows, array("d")
+        return rows.tobytes()
+
     def note_unsent(self) -> None:
         """The last sample did not get onto the line, so the sensor gap goes on."""
         self._sensor_s = self._previous_sensor_s

@@ -80,8 +80,10 @@ class Quadrotor:
 
     def step(self, commands: PerRotor, winds_ned_m_s: Sequence[Sequence[float]], dt_s: float) -> None:
         """Advance by a few milliseconds, given each motor's command (0 to 1) and the wind at each rotor."""
-        mass, (jx, jy, jz), max_thrust, lever, reaction, lag, curve = self._constants
-        (s1, s2, s3, s4), (c1, c2, c3, c4) = self.rotor_speeds, commands
+        mass, inertia, max_thrust, lever, reaction, lag, curve = self._constants
+        jx, jy, jz = inertia  # one tuple a line: unpacking nested ones makes the compiled code box every float
+        s1, s2, s3, s4 = self.rotor_speeds
+        c1, c2, c3, c4 = commands
         if curve < 1.0:
             c1, c2, c3, c4 = [math.sqrt(command * (curve * command + 1.0 - curve)) for command in commands]
         response = 0.5 - 0.5 * math.exp(-dt_s / lag)  # over half of the step
@@ -99,14 +101,17 @@ class Quadrotor:
         fn, fe, fd = self.disturbance_force_ned_n
         an, ae = (fn - 2.0 * (x * z + w * y) * thrust) / mass, (fe - 2.0 * (y * z - w * x) * thrust) / mass
         ad = (fd - (1.0 - 2.0 * (x * x + y * y)) * thrust) / mass + GRAVITY_M_S2
-        (north, east, down), (vn, ve, vd), (p, q, r) = self.position_ned_m, self.velocity_ned_m_s, self.rate_frd_rad_s
+        north, east, down = self.position_ned_m
+        vn, ve, vd = self.velocity_ned_m_s
+        p, q, r = self.rate_frd_rad_s
         self.clearance_m = clearance_m = self._legs.clearance_m(down, attitude)
         if not self._has_feet and down >= 0.0 and ad > -vd / LEG_TIME_CONSTANT_S:
             an, ae, ad = -vn / LEG_TIME_CONSTANT_S, -ve / LEG_TIME_CONSTANT_S, -vd / LEG_TIME_CONSTANT_S
             p1, q1, r1 = -20.0 * (y * z + w * x), 20.0 * (x * z - w * y), 0.0  # the legs bring it level
             self.specific_force_frd_m_s2 = rotate(conjugate(attitude), (an, ae, ad - GRAVITY_M_S2))
         else:
-            (fx, fy, fz), (extra_x, extra_y, extra_z) = self._force_frd_n, self.disturbance_torque_frd_n_m
+            fx, fy, fz = self._force_frd_n
+            extra_x, extra_y, extra_z = self.disturbance_torque_frd_n_m
             p1 = p + dt_s * (lever * (t2 + t3 - t1 - t4) + extra_x + (jy - jz) * q * r) / jx
             q1 = q + dt_s * (lever * (t1 + t3 - t2 - t4) + extra_y + (jz - jx) * r * p) / jy
             r1 = r + dt_s * (reaction * (t1 + t2 - t3 - t4) + extra_z + (jx - jy) * p * q) / jz
@@ -142,9 +147,11 @@ class Quadrotor:
         self._disturbance_age_s = 0.0
         drag, inflow, flap, body_drag, induced = self._air_constants
         _, _, max_thrust, _, reaction, _, _ = self._constants
-        induced4 = induced**4
+        induced4 = math.pow(induced, 4)
         cushion = self._ground_effect.gain(-self.position_ned_m[2]) / (induced * induced)
-        (vn, ve, vd), (p, q, r), (w, x, y, z) = self.velocity_ned_m_s, self.rate_frd_rad_s, self.attitude
+        vn, ve, vd = self.velocity_ned_m_s
+        p, q, r = self.rate_frd_rad_s
+        w, x, y, z = self.attitude
         x2, y2, z2 = x + x, y + y, z + z
         xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x2, y * y2, z * z2, x * y2, x * z2, y * z2, w * x2, w * y2, w * z2
         r11, r12, r13 = 1.0 - yy - zz, xy - wz, xz + wy
@@ -152,8 +159,10 @@ class Quadrotor:
         r31, r32, r33 = xz - wy, yz + wx, 1.0 - xx - yy
 
         fx = fy = thrust = extra_thrust = air_x = air_y = air_z = 0.0
-        (push_n, push_e, push_d), (extra_x, extra_y, extra_z) = self.push_force_ned_n, self.push_torque_frd_n_m
-        for rotor, (rx, ry, spin) in enumerate(self.rotors):
+        push_n, push_e, push_d = self.push_force_ned_n
+        extra_x, extra_y, extra_z = self.push_torque_frd_n_m
+        for rotor in range(4):
+            rx, ry, spin = self.rotors[rotor]
             speed, share, wind = speeds[rotor], self.thrust_shares[rotor], winds_ned_m_s[rotor]
             wn, we, wd = wind[0] - vn, wind[1] - ve, wind[2] - vd
             ax = r11 * wn + r21 * we + r31 * wd + r * ry

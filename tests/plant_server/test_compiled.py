@@ -54,6 +54,7 @@ def test_an_edit_puts_the_source_in_charge_and_it_gives_the_same_bytes(tmp_path)
         return done.stdout.split()
 
     copy = shutil.copytree(Path(plant_server.__file__).parent, tmp_path / "plant_server")
+    shutil.copytree(Path(plant_server.__file__).parents[1] / "hil/targets", tmp_path / "hil/targets")
     compiled = fly()
     assert compiled[:2] == ["True", "True"], "the plant was edited since `make install`"
     with (copy / "config.py").open("a") as source:  # not compiled itself, but its constants are

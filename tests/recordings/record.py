@@ -15,6 +15,7 @@ from hil.bench.description import Bench
 from hil.flight import runner
 from hil.flight.cards import standard_hover
 from hil.mavlink import streams
+from hil.signals.telemetry import Telemetry
 from hil.signals.ulog import sources
 from hil.targets.address import parse_address
 from hil.targets.factory import make_target
@@ -42,17 +43,17 @@ def record(build, name, baseline):
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(PreparedTarget(make_target(parse_address(f"sitl:{build}"), bench), bench)) as prepared,
-        patch.object(runner, "from_telemetry", wraps=runner.from_telemetry) as telemetry,
+        patch.object(Telemetry, "hear", autospec=True, side_effect=Telemetry.hear) as hear,
         patch.object(runner, "Measurer", wraps=runner.Measurer) as measurer,
     ):
         runner.CardRunner(
             prepared, standard_hover(bench, 50, 1, baseline=baseline), Path(folder), lambda *_: None
         ).fly()
-        (packets,), (evidence,) = telemetry.call_args.args, measurer.call_args.args
+        packets, (evidence,) = [call.args[1] for call in hear.call_args_list], measurer.call_args.args
         truth = dataclasses.asdict(evidence.truth)
         arrays = {key: truth[key].astype(np.float32) for key in ("force_ned_n", "torque_frd_n_m", "motor_commands")}
         for message_id in (streams.POSITION, streams.POSITION_TARGET):
-            times_s, _, frames = zip(*packets[message_id], strict=True)
+            times_s, _, frames = zip(*(packet for packet in packets if packet[1] == message_id), strict=True)
             arrays[f"arrival_s_{message_id}"] = np.array(times_s)
             arrays[f"frames_{message_id}"] = np.frombuffer(b"".join(frames), np.uint8)
         gains = {key: value for key, value in evidence.parameters.items() if key.startswith(("MPC_", "MC_", "THR_"))}

@@ -38,7 +38,10 @@ class Response:
 
 def evenly(slices: Array, start_s: float, span_s: float, step_s: float = GRID_S) -> Array:
     """The truth's motor slices as means over equal steps: four commands as given, then four as applied."""
-    sums = np.vstack([np.zeros(slices.shape[1]), np.cumsum(slices, axis=0)])
+    ends_s = np.cumsum(slices[:, 0], dtype=np.float64)
+    first, last = np.searchsorted(ends_s, [start_s, start_s + span_s])
+    sums = np.vstack([np.zeros(slices.shape[1]), np.cumsum(slices[first : last + 1], axis=0, dtype=np.float64)])
+    sums[:, 0] += ends_s[first - 1] if first else 0.0
     edges_s, step_s = np.linspace(start_s, start_s + span_s, round(span_s / step_s) + 1, retstep=True)
     means: Array = np.diff([np.interp(edges_s, sums[:, 0], column) for column in sums.T[1:]]).T / step_s
     return means

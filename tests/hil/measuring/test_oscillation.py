@@ -67,3 +67,12 @@ def test_a_slow_motion_that_was_asked_for_is_none():
 def test_only_the_window_counts():
     truth = flown(commands=(sine(0.1, 20) * (STEPS_S < 10), 0, 0, 0))
     assert [oscillation_in(truth, window) for window in ((11, 40), (5, 5.2), (50, 60))] == [None] * 3
+
+
+@pytest.mark.parametrize("start_s", [0, 7.3, 18.9, 27, 37.8])
+def test_a_burst_is_found_alike_wherever_the_parts_of_a_long_flight_meet(start_s, monkeypatch):
+    truth = flown(commands=(sine(0.1, 20) * (np.abs(STEPS_S - start_s - 1.1) < 1.1), 0, 0, 0))
+    whole = oscillation_in(truth, (0, 40))
+    monkeypatch.setattr("hil.measuring.oscillation.SPANS_AT_ONCE", 2)
+    in_parts = oscillation_in(truth, (0, 40))
+    assert (in_parts.axis, in_parts.hz, in_parts.size) == ("roll", pytest.approx(whole.hz), pytest.approx(whole.size))

@@ -13,7 +13,7 @@ from hil.measuring.estimates import Estimates
 from hil.measuring.evidence import Evidence
 from hil.px4.versions import release_of
 from hil.signals.signals import NO_VECTOR, NotTaken, Signal
-from hil.signals.telemetry import from_telemetry
+from hil.signals.telemetry import Telemetry, from_telemetry
 from plant_server.link import wire
 from plant_server.rotation import LEVEL
 from plant_server.truth import Truth
@@ -24,16 +24,17 @@ def replay(tmp_path):
     def estimates(name, *, keep=lambda time_s: True, **gains):
         with np.load(Path(__file__).parents[2] / "recordings" / f"{name}.npz") as file:
             saved = dict(file)
-        facts, packets = json.loads(saved["facts"].item()), {message_id: [] for message_id in streams.RECORDED}
+        facts, telemetry = json.loads(saved["facts"].item()), Telemetry()
         for message_id in (streams.POSITION, streams.POSITION_TARGET):
             frames = wire.Splitter().feed(saved[f"frames_{message_id}"].tobytes())
-            arrivals = zip(saved[f"arrival_s_{message_id}"], frames, strict=True)
-            packets[message_id] = [(time_s, *frame) for time_s, frame in arrivals if keep(time_s)]
+            for time_s, frame in zip(saved[f"arrival_s_{message_id}"], frames, strict=True):
+                if keep(time_s):
+                    telemetry.hear((time_s, *frame))
         saved["attitude"] = np.tile(LEVEL, (len(saved["time_s"]), 1))  # not recorded: that IMU had next to no bias
         truth = Truth(**{field.name: saved.get(field.name) for field in dataclasses.fields(Truth)})
         (log := tmp_path / "flight.ulg").write_bytes(saved["log"].tobytes())
         flown = (facts["parameters"] | gains, name == "baseline", truth, NO_VECTOR, facts["windows_s"])
-        signals, clock = from_telemetry(packets)
+        signals, clock = from_telemetry(telemetry)
         signals.attitude = Signal(truth.time_s, truth.attitude)
         return Estimates(Evidence(Bench(), release_of((1, 13, 2)), *flown, signals, clock, log))
 

@@ -22,3 +22,5 @@ def test_only_the_topics_that_a_board_logs_slower_are_thinned(tmp_path):
     thin = ULog(str(tmp_path / "thin.ulg"))
     assert {topic.name: round(len(topic.data["x"]) / 10) for topic in thin.data_list} == KEPT
     assert not thin.file_corruption
+    thin_log(tmp_path / "full.ulg", tmp_path / "bit-by-bit.ulg", block_bytes=7)
+    assert (tmp_path / "bit-by-bit.ulg").read_bytes() == (tmp_path / "thin.ulg").read_bytes()
