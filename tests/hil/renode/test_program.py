@@ -26,4 +26,4 @@ def test_the_doctor_says_what_is_wrong_with_renode(tmp_path, monkeypatch, script
     said = " ".join(done.output.split())
     assert done.exit_code == 3
     assert words in said
-    assert "conda-forge renode-cli" in said or "docs/image.md" in said
+    assert ("docs/image.md" if "compile" in words else "conda-forge renode-cli") in said

@@ -66,6 +66,5 @@ def test_random_bytes_never_raise_or_pile_up():
     for _ in range(300):
         splitter.feed(bytes(rng.choice([0xFD, 0xFE, 0, 1, rng.randrange(256)]) for _ in range(200)))
         assert len(splitter._rest) < 300
-    for kind, frame in sample_frames(rng, 1000):
-        message = wire.decode(frame)
-        assert kind == wire.EVENT or message is None or message.get_msgId() == kind
+    frames = [(kind, frame) for kind, frame in sample_frames(rng, 1000) if kind != wire.EVENT]
+    assert [wire.decode(frame).get_msgId() for _, frame in frames] == [kind for kind, _ in frames]

@@ -103,10 +103,13 @@ def test_a_whole_flight_with_a_ruined_series_is_still_reported(make, junk):
     run = make.run(make.fall())
     folder = make.folder(run, series={key: values[::50] for key, values in series.items()})
     assert "hit the floor at 5.1 m/s" in in_sight(report_page(run, folder))
+    drawn = []
     for key in keys:
         flight = missing(make, key, key, suite="flight", duty=None, series="a.npz")
         found = culprit_in(FlightPlots(traces_of([flight], folder), run.bench))
-        assert found is None or "<svg" in found.plot.drawn()
+        drawn += ["<svg" in found.plot.drawn()] if found else []
+    assert all(drawn)
+    assert bool(drawn) == (junk in (np.inf, 1e38))  # an infinite command is still a motor at its stop
 
 
 def test_a_fall_leads_with_its_speed_and_its_height(make, hil):
