@@ -91,20 +91,23 @@ def calibrate(rounds: int) -> None:
 
 
 @click.command("paper")
-@click.option("--seed", default=1, show_default=True)
-def against_paper(seed: int) -> None:
-    """The default bench's table against the paper."""
-    rows, errors = [], dict[str, list[float]]()
+@click.option("--seed", "seeds", multiple=True, default=[1, 2, 3, 4, 5], show_default=True)
+def against_paper(seeds: tuple[int, ...]) -> None:
+    """The default bench's table against the paper: each figure's mean over the seeds, and its standard deviation."""
+    hovers = [
+        Hover(duty, baseline, seed, with_log=False)
+        for seed in seeds
+        for duty in paper.DUTIES
+        for baseline in (True, False)
+    ]
     with side_by_side() as parallel:
-        for flight in parallel(Hover.fly, [Hover(d, b, seed) for d in paper.DUTIES for b in (True, False)]):
-            row: list[object] = [flight.name, " ".join(flight.incidents) or flight.verdict]
-            for name in ("onboard_position_error_mean", "onboard_attitude_error_mean"):
-                ours, theirs = flight.measurements[name].value, flight.measurements[name].paper
-                row += [ours, theirs, ours / theirs if ours and theirs else None]
-                errors.setdefault(name, []).extend([abs(np.log(ours / theirs))] if ours and theirs else [])
-            rows.append([*row, flight.measurements["position_error_peak"].value])
-    print_table(
-        ["Flight", "Outcome", "Position (m)", "Paper", "Ratio", "Attitude (rad)", "Paper", "Ratio", "Peak (m)"], rows
-    )
-    for name, logs in errors.items():
-        print(f"{name}: geometric mean error {np.expm1(np.mean(logs)):.1%}, worst factor {np.exp(max(logs)):.2f}")
+        flights = list(parallel(Hover.fly, hovers))
+    print("\nNot whole:", *(f"{f.name} (seed {f.seed})" for f in flights if not f.whole))
+    for name in ("onboard_position_error_mean", "onboard_attitude_error_mean"):
+        theirs = {f.name: value for f in flights if (value := f.measurements[name].paper)}
+        ours = np.array([f.measurements[name].value for f in flights if f.name in theirs]).reshape(len(seeds), -1)
+        rows = zip(theirs, ours.mean(axis=0), ours.std(axis=0, ddof=len(seeds) > 1), theirs.values(), strict=True)
+        print_table([name, "Mean", "Deviation", "Paper"], rows)
+        logs = np.abs(np.log(np.vstack([ours, ours.mean(axis=0)]) / list(theirs.values())))
+        rows = zip([*map(str, seeds), "The means"], np.expm1(logs.mean(axis=1)), np.exp(logs.max(axis=1)), strict=True)
+        print_table(["Seed", "Geometric mean error", "Worst factor"], rows)

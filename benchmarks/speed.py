@@ -8,7 +8,6 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -51,11 +50,11 @@ def _best_s(action: Callable[[], object], count: int) -> float:
 
 
 def _hil(*arguments: str) -> tuple[float, resource.struct_rusage]:
-    """Wall time, and what the command and all its children used."""
+    """Wall time, and what the command and all its children used. A FAIL takes as long as a PASS."""
     start_s = time.perf_counter()
     with subprocess.Popen([*HIL, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 1):
         raise click.ClickException(f"hil {' '.join(arguments)} ended with status {status >> 8}.")
     return time.perf_counter() - start_s, usage
 
@@ -100,8 +99,10 @@ def sweeps() -> Rows:
         start_s = time.perf_counter()
         python = str(Path(HIL[0]).with_name("python"))
         done = subprocess.run(
-            [python, "-c", report, *words, "--jobs=1", f"--out={folder}/1"], capture_output=True, text=True, check=True
+            [python, "-c", report, *words, "--jobs=1", f"--out={folder}/1"], capture_output=True, text=True, check=False
         )
+        if done.returncode not in (0, 1):
+            raise click.ClickException(f"The sweep ended with status {done.returncode}: {done.stdout[-500:]}")
         one_s, times_s = time.perf_counter() - start_s, [float(word) for word in done.stderr.split()[-4:]]
         two_s, _ = _hil(*words, "--jobs=2", f"--out={folder}/2")
         yield "Sweep on the firmware, our CPU time", sum(times_s[:2]), "s"
@@ -110,9 +111,6 @@ def sweeps() -> Rows:
         yield "Sweep on the firmware, one job", one_s, "s"
         yield "Two jobs", two_s, "s"
         yield "One job over two", one_s / two_s, ""
-        with ThreadPoolExecutor() as pool:
-            both_s = max(pool.map(lambda name: _hil(*words, "--jobs=1", f"--out={folder}/{name}")[0], "ab"))
-        yield "The host's own ceiling: two separate one-job sweeps at once", 2 * one_s / both_s, ""
         yield "Sweep on the reference controller", _hil("run", f"--out={folder}/3")[0], "s"
         size = sum(path.stat().st_size for path in Path(folder, "2").rglob("*"))
         yield "The sweep on disk, with its logs", size / 1e6, "MB"
@@ -186,8 +184,12 @@ def rate_loop_hz(path: Path) -> float:
 
 
 def image() -> Rows:
-    """One hover, with Renode and the plant on one core."""
-    bench = Bench()
+    for rate_hz in (250, 800):
+        yield from _image_hover(Bench().changed({"sensors.imu_rate_hz": rate_hz}))
+
+
+def _image_hover(bench: Bench) -> Rows:
+    """With Renode and the plant on one core."""
     target = ImageTarget(parse_address(f"image:{build(IMAGE)}"), bench)
     clocks_s: dict[str, list[tuple[float, float]]] = defaultdict(list)  # by phase: the wall's, and the board's
 

@@ -82,8 +82,10 @@ def load_run(path: Path) -> Run:
 
 def pack_series(series: Mapping[str, NDArray[np.float64]]) -> bytes:
     buffer = io.BytesIO()
-    single = {name: values if name == "time_s" else values.astype(np.float32) for name, values in series.items()}
-    np.savez_compressed(buffer, allow_pickle=False, **single)
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # as np.savez_compressed does,
+        for name, values in series.items():  # but with only one converted copy at a time
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, values if name == "time_s" else values.astype(np.float32), allow_pickle=False)
     return buffer.getvalue()
 
 
