@@ -109,5 +109,7 @@ def against_paper(seeds: tuple[int, ...]) -> None:
         rows = zip(theirs, ours.mean(axis=0), ours.std(axis=0, ddof=len(seeds) > 1), theirs.values(), strict=True)
         print_table([name, "Mean", "Deviation", "Paper"], rows)
         logs = np.abs(np.log(np.vstack([ours, ours.mean(axis=0)]) / list(theirs.values())))
-        rows = zip([*map(str, seeds), "The means"], np.expm1(logs.mean(axis=1)), np.exp(logs.max(axis=1)), strict=True)
-        print_table(["Seed", "Geometric mean error", "Worst factor"], rows)
+        misses = zip(
+            [*map(str, seeds), "The means"], np.expm1(logs.mean(axis=1)), np.exp(logs.max(axis=1)), strict=True
+        )
+        print_table(["Seed", "Geometric mean error", "Worst factor"], misses)

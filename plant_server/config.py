@@ -36,6 +36,7 @@ class Vehicle(Section):
     centre_of_mass_m: tuple[Offset, Offset] = (0.005, 0.002)  # forward and right of the rotors' centre
     yaw_imbalance: float = Field(0.1, ge=-0.9, le=0.9)  # motors 1 and 2 react by this share more than 3 and 4
     motor_lag_s: float = Field(0.022, ge=0.001, le=1)
+    rotor_spin_up_s: float = Field(0.0, ge=0, le=0.5)  # the yaw torque of accelerating the rotors, as a lead
     thrust_fluctuation: float = Field(0.06, ge=0, le=0.2)
     thrust_fluctuation_time_s: float = Field(0.05, ge=0.004, le=1)
     rotor_drag_per_s: float = Field(0.05, ge=0, le=2)
@@ -143,6 +144,7 @@ class Sensors(Section):
     gyro_floor_rad_s: float = Field(0.01, ge=0, le=1)
     gyro_bias_rad_s: float = Field(0.001, ge=0, le=0.2)
     gyro_vibration_rad_s: GyroVibration | tuple[GyroVibration, GyroVibration] = (0.03, 0.018)
+    resting_noise_share: float = Field(1.0, ge=0.01, le=1)  # of the white noise, with the rotors stopped
     baro_noise_pa: float = Field(2.0, ge=0.1, le=100)
     baro_bias_pa: float = Field(10.0, ge=0, le=1000)
     mag_noise_gauss: float = Field(0.003, ge=0.0001, le=0.5)

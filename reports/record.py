@@ -147,6 +147,8 @@ class FlightRecord(Model):
     measurements: dict[str, Measurement] = {}
     responses: dict[str, Response] = {}  # by axis, of the margins flight
     oscillation: str = ""  # a sentence with its axis and frequency
+    oscillation_axis: str | None = None
+    oscillation_hz: float | None = None
     ending: Ending = Ending.LANDED
     incidents: list[str] = []  # what ended it early or made the bench unsound, as opposed to missed limits
     causes: list[Reason] = []  # the incidents and the missed limits as data; the sentences above follow from these

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.bench.fitted import AUTHORITIES, SPIN_UP
 from hil.fit.excitation import asked_share, taps
 from hil.fit.findings import Findings, around, around_in_log, half_width
 from hil.fit.recording import Recording
@@ -40,7 +41,7 @@ FEEDBACK_BIAS = 0.015  # allowed for, for each unit of feedback over what was as
 SPARSE_BIAS_PER_S = 2.0  # and for each second between logged commands
 MODEL_ERROR = 0.03
 WIDEST = 0.5  # a half-width of the logarithm beyond which a value says too little
-WIDEST_CURVE = 0.3
+WIDEST_CURVE, WIDEST_SPIN_UP_S = 0.3, 0.05
 BENCH_DELAY_S = 0.0075  # what the bench's own loop shows; a vehicle's delay beyond it is counted as lag
 BLOCKS = 24
 MOST_STEPS = 8  # later ones only settle the delay within a fraction of a tick
@@ -100,6 +101,9 @@ def _state(result: Dynamics, unknowns: Array, covariance: Array, bias: Array, li
     half = half_width(deviation, BLOCKS - 1, bias[list(result.channels)].min(), 0.002 / (pure_s + beyond_s))
     if half <= WIDEST and result.channels != (CHANNELS.index("yaw"),):  # there the rotors' spin-up hides the lag
         result.values["vehicle.motor_lag_s"] = around_in_log(float(pure_s + beyond_s), half)
+        half = half_width(deviations[Unknown.SPIN_UP], BLOCKS - 1, half * (pure_s + beyond_s))
+        if AUTHORITIES[2] in result.values and half <= WIDEST_SPIN_UP_S:
+            result.values[SPIN_UP] = around(float(unknowns[Unknown.SPIN_UP]), half)
 
 
 def _advise(result: Dynamics, *, sparse: bool) -> None:

@@ -75,6 +75,12 @@ class Gains:
         response: Response = 2j * np.pi * hz / np.polyval(self._position_loop(loop, strength), 2j * np.pi * hz)
         return response
 
+    def overshoot(self, loop: str) -> float:
+        """After a step of the setpoint, as a share of it."""
+        time_s, denominator = np.arange(0, 12, 0.05), self._position_loop(loop, 1.0)
+        numerator = [self[f"MPC_{loop}_P"] * denominator[1], denominator[3]]
+        return float(lsim((numerator, denominator), np.ones_like(time_s), time_s)[1].max() - 1)
+
     def _position_loop(self, loop: str, strength: float) -> list[float]:
         """Of the loop "XY" or "Z", with a prompt attitude loop. `strength` is the acceleration got over that asked."""
         outer, (p, i, d) = self[f"MPC_{loop}_P"], (strength * self[f"MPC_{loop}_VEL_{term}_ACC"] for term in "PID")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hil.bench.fitted import AUTHORITIES, CURVE, LAG, quantities
-from hil.fit.gains import AXES, Gains
+from hil.bench.fitted import AUTHORITIES, CURVE, LAG, RESTING_NOISE, SPIN_UP, quantities
+from hil.fit.gains import AXES, STOCK, Gains
 from hil.fit.recording import Recording
-from plant_server.config import PlantConfig
+from plant_server.config import PlantConfig, Sensors
 
 # The rate gain times the authority (1/s), about the rate loop's bandwidth, on the vehicles that could be fitted.
 BANDWIDTHS_PER_S = ((17.0, 30.0), (17.0, 30.0), (2.0, 7.0))
@@ -29,12 +29,23 @@ def guess_dynamics(
             continue
         p, _, d = (gain * per_output for gain in gains.rate_pid(axis))
         low, high = (bandwidth / p for bandwidth in BANDWIDTHS_PER_S[axis])
+        outer = f"MC_{AXES[axis]}_P"  # a quicker attitude loop is as well damped only on a quicker rate loop
+        low = min(low * max(gains[outer] / STOCK[outer], 1), high)
         if LAG in known and d:
             high = max(min(high, FASTEST_D_LOOP_PER_S * known[LAG] / d), low)
         if name not in known:
             guesses[name] = min(max(rough_rad_s2[axis], low), high)
         least_lag_s = max(least_lag_s, d * (known | guesses)[name] / FASTEST_D_LOOP_PER_S)
-    return guesses | ({} if LAG in known else {LAG: min(max(usual_lag_s, least_lag_s), 0.1)})
+    lag_s = known.get(LAG, min(max(usual_lag_s, least_lag_s), 0.1))
+    # In the public logs that show it, the rotors' spin-up makes up for their lag, so that yaw answers at once.
+    return guesses | {name: min(lag_s, 0.5) for name in (LAG, SPIN_UP) if name not in known}
+
+
+def guess_resting_noise(sensors: Sensors) -> dict[str, float]:
+    """A log's white noise is partly vibration, folded down. With that at rest, PX4 would never find its attitude."""
+    usual = Sensors()
+    shares = (usual.gyro_noise_rad_s / sensors.gyro_noise_rad_s, usual.accel_noise_m_s2 / sensors.accel_noise_m_s2)
+    return {RESTING_NOISE: max(round(min(1.0, *shares), 2), 0.01)}
 
 
 def guess_imu(recordings: list[Recording]) -> dict[str, float]:

@@ -18,6 +18,7 @@ from plant_server.world.quadrotor import AIR_DENSITY_KG_M3
 from reports.record import AXES
 
 NOTICEABLE = 1.05
+MOST_OVERSHOOT = 2.0  # times the stock gains'. More is a fault of the tuning, and gets no allowance
 GENTLER_DUTIES = (20.0, 10.0)
 STEP_S, PUSH_S = 0.1, 6.0
 
@@ -73,6 +74,11 @@ def derive(bench: Bench, gains: Gains, calm: CalmHover | None, *, observer: bool
                 value=_short(default.at(duties[0])[name] * ratio),
                 rule=f"By a linear model, these gains on this plant leave {ratio:.2g} times the default's error.",
             )
+    if NOTICEABLE < (ratio := gains.overshoot("XY") / Gains().overshoot("XY")) <= MOST_OVERSHOOT:
+        found["limits.step_overshoot"] = Derived(
+            value=_short(default.at(duties[0])["step_overshoot"] * ratio),
+            rule=f"By a linear model, these gains overshoot a step {ratio:.2g} times as far as PX4's stock gains.",
+        )
     return found
 
 

@@ -53,7 +53,7 @@ def told_delay_s(log: FlightLog) -> float:
 
 def matching_tuning(log: FlightLog, bench: Bench) -> Tuning:
     flown = flown_parameters(log)
-    tuning = Tuning(_chosen(log, flown))
+    tuning = _chosen(log, flown)
     indoors, needed = flew_on_motion_capture(log), round(hover_thrust(flown, bench.vehicle), 2)
     if abs(flown.get("MPC_THR_HOVER", needed) - needed) > HOVER_THRUST_OFF * needed:
         inside = flown.get("MPC_THR_MIN", 0) < needed < flown.get("MPC_THR_MAX", 1)  # or PX4 would correct it
@@ -87,20 +87,23 @@ def matching_tuning(log: FlightLog, bench: Bench) -> Tuning:
     return tuning
 
 
-def _chosen(log: FlightLog, flown: Parameters) -> Parameters:
+def _chosen(log: FlightLog, flown: Parameters) -> Tuning:
     """The gains, and all other tuning that is not at PX4's default. Another release may refuse this one's defaults."""
     try:  # a log lists a default only where the value differs from it
         changed = set(open_log(Path(log.target.address or ""), []).get_default_parameters(0))
     except UnreadableLog:
         changed = set()
     changed |= {name for _, name, _ in log.parameter_changes} | estimator.SET_UP
-    old = not log.target.firmware_version or tuple(map(int, log.target.firmware_version.split("."))) < WITH_DEFAULTS
+    version = log.target.firmware_version
+    old = bool(version) and tuple(map(int, str(version).split("."))) < WITH_DEFAULTS
     other = re.compile("|".join([*NOT_TUNING.values(), STICKS_ONLY]))
-    return {
-        name: value
-        for name, value in flown.items()
-        if NAME.fullmatch(name) and not other.match(name) and (name in changed or GAINS.match(name) or old)
-    }
+    tuning = Tuning({name: value for name, value in flown.items() if NAME.fullmatch(name) and not other.match(name)})
+    unchosen = [name for name in tuning.values if version and not (name in changed or GAINS.match(name))]
+    if old:
+        why = "a log from before PX4 v1.12 does not say which values its owner chose. Add your failsafes with --params."
+        tuning.leave_out(unchosen, "all but the gains and filters", why)
+    tuning.values = {name: value for name, value in tuning.values.items() if name not in unchosen}
+    return tuning
 
 
 def _on_motion_capture(tuning: Tuning, log: FlightLog, bench: Bench) -> None:

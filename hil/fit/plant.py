@@ -17,6 +17,7 @@ from hil.bench.fitted import (
     OFF_CENTRE,
     ROUGHNESS,
     ROUGHNESS_TIME,
+    SPIN_UP,
     VIBRATIONS,
     Derived,
     Fit,
@@ -33,7 +34,7 @@ from hil.fit.dynamics import BENCH_DELAY_S, Dynamics, fit_dynamics, rough_author
 from hil.fit.findings import Findings
 from hil.fit.flights import Flights, log_name, read_flights
 from hil.fit.gains import Gains, flown_parameters
-from hil.fit.guesses import USUAL_ROUGHNESS, guess_curve, guess_dynamics, guess_imu
+from hil.fit.guesses import USUAL_ROUGHNESS, guess_curve, guess_dynamics, guess_imu, guess_resting_noise
 from hil.fit.parameters import Tuning, flew_on_motion_capture, matching_tuning, told_delay_s
 from hil.fit.pose_delay import fit_pose_delay
 from hil.fit.recording import Recording
@@ -52,6 +53,7 @@ LONGER_ARMS = tuple(1.15**step for step in range(12))  # times the guess, for in
 RANGES = {
     CURVE: (0.0, 1.0),
     LAG: (0.001, 1.0),
+    SPIN_UP: (0.0, 0.5),
     HOVER_COMMAND: (0.02, 0.95),
     ROUGHNESS: (0.0, 0.2),
     ROUGHNESS_TIME: (0.004, 1.0),
@@ -181,6 +183,7 @@ def _plant(
     take(fit_drag(recordings, size.bench(guesses | fitted()).vehicle), sensors.fit_imu(flights))
     take(sensors.fit_pose_rate([log for log, _ in flights]), fit_pose_delay(flights))
     rough = {ROUGHNESS: USUAL_ROUGHNESS} | ({} if values.keys() & VIBRATIONS else guess_imu(recordings))
+    rough |= guess_resting_noise(size.bench(rough | guesses | fitted()).sensors)
     guesses |= {name: value for name, value in rough.items() if name not in stated}
     take(fit_roughness(calm_hover(flights, axes=2), size.bench(guesses | fitted()), gains))
     return size.bench(guesses | fitted()), {name: values[name] for name in sorted(values, key=_order)}
@@ -288,6 +291,7 @@ def _as_written(bench: Bench, dynamics: Dynamics) -> Array:
     unknowns = (PRIOR if dynamics.unknowns is None or LAG not in dynamics.values else dynamics.unknowns).copy()
     unknowns[Unknown.DELAY] = min(unknowns[Unknown.DELAY], BENCH_DELAY_S)
     unknowns[[Unknown.LOG_LAG, Unknown.CURVE]] = np.log(bench.vehicle.motor_lag_s), bench.vehicle.thrust_curve
+    unknowns[Unknown.SPIN_UP] = bench.vehicle.rotor_spin_up_s
     unknowns[Unknown.LOG_AUTHORITY :][:3] = np.log(authority_rad_s2(bench.vehicle))
     return unknowns
 

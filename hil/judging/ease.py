@@ -20,7 +20,7 @@ EASIER = {
     "a vehicle that the wind moves less": "vehicle: rotor_drag_per_s body_drag_area_m2 flapping_n_m_s_m "
     "+flapping_saturation_s_m +inertia_kg_m2",
     "a steadier vehicle": "vehicle: motor_lag_s thrust_fluctuation thrust_fluctuation_time_s centre_of_mass_m "
-    "yaw_imbalance +inflow_damping_per_s",
+    "yaw_imbalance +inflow_damping_per_s +rotor_spin_up_s",
     "stronger motors": "vehicle: +max_thrust_n +torque_per_thrust_m",
     "a kinder landing": "vehicle: +foot_span_arms +foot_friction +leg_damping_ratio leg_height_arms ground_effect",
     "a smaller fan array": "tunnel: width_m height_m",

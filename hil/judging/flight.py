@@ -84,7 +84,8 @@ def measured(
     if (standard := FLIGHTS.get(record.card or "")) and standard.annotate and not record.spoiled:
         standard.annotate(record, measurer)
     evidence = measurer.evidence
-    record.oscillation = str(oscillation_in(evidence.truth, measurer.window("armed"), evidence.setpoint_ned_m) or "")
+    if found := oscillation_in(evidence.truth, measurer.window("armed"), evidence.setpoint_ned_m):
+        record.oscillation, record.oscillation_axis, record.oscillation_hz = str(found), found.axis, found.hz
     return concluded(record)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hil.bench.description import Bench
-from hil.bench.fitted import AUTHORITIES, CURVE, DRAG, LAG, LATENCY, ROUGHNESS
+from hil.bench.fitted import AUTHORITIES, CURVE, DRAG, LAG, LATENCY, ROUGHNESS, SPIN_UP
 from hil.judging.flight import concluded
 from hil.judging.reasons import reason
 from hil.standard import QUANTITIES
@@ -13,6 +13,7 @@ from reports.wording import figure
 
 # How far over its limit a guess can put a figure. The least plausible drag is about 1 / 1.75 of the guessed one.
 REACH = 1.75
+POSITION_LOOP_HZ = 1.0  # a slower swing in roll or pitch is that loop's, whatever the authority
 NO_ESTIMATE = (0.8, 1.2)  # an estimate of zero has a relative error of 1
 PEAK, CHATTER, TOUCHDOWN = "position_error_peak", "motor_chatter", "touchdown_speed"
 UNPROVOKED = (
@@ -43,18 +44,19 @@ RATE_LOOP = Doubt(
     ("attitude_error_mean", "roll_tracking_error", "pitch_tracking_error", "motor_saturation"),
     ("roll", "pitch"),
 )
+YAW_LOOP = Doubt(
+    (AUTHORITIES[2], SPIN_UP),
+    STEPS.format("in yaw and roll"),
+    ("yaw_tracking_error", "heading_error", "turn_position_error", "motor_saturation"),
+    ("yaw",),
+)
 WIND = Doubt(
     (DRAG,), "to and fro at 2 m/s or more in still air", ("position_error_mean", PEAK, "drift_in_wind"), needs_wind=True
 )
 DOUBTS = (
     RATE_LOOP,
     WIND,
-    Doubt(
-        (AUTHORITIES[2],),
-        STEPS.format("in yaw"),
-        ("yaw_tracking_error", "heading_error", "turn_position_error", "motor_saturation"),
-        ("yaw",),
-    ),
+    YAW_LOOP,
     Doubt((CURVE,), STEPS.format("up and down"), ("down_tracking_error", "takeoff_overshoot"), ("thrust",)),
     Doubt((ROUGHNESS,), "a still hover of 20 s", ("attitude_error_mean", "position_error_mean", "body_rate_rms")),
     Doubt(("sensors.gyro_floor_rad_s",), "a hover of 20 s, with an SD card that loses no samples", (CHATTER,)),
@@ -69,14 +71,12 @@ def excused(record: FlightRecord, bench: Bench) -> FlightRecord:
     doubts = [doubt for doubt in DOUBTS if bench.fit.guesses.keys() & doubt.keys]
     failed = {name: m for name, m in record.measurements.items() if m.verdict is Verdict.FAIL}
     lost_to = None if record.whole else _lost_to(record, failed, doubts)
-    oscillating = lost_to is RATE_LOOP or (
-        RATE_LOOP in doubts and any(QUANTITIES[name].role is Role.OSCILLATION and m.value for name, m in failed.items())
-    )
+    oscillating = RATE_LOOP if lost_to is RATE_LOOP else _oscillating(record, failed)
     blamed = {}
     for name, measurement in failed.items():
         doubt = next((doubt for doubt in doubts if _moves(doubt, name, measurement, record)), None)
-        if oscillating and _spoiled_by_oscillation(name, failed, crashed=lost_to is RATE_LOOP):
-            doubt = RATE_LOOP
+        if oscillating in doubts and _spoiled_by_oscillation(name, failed, crashed=lost_to is RATE_LOOP):
+            doubt = oscillating
         if doubt is None:
             return record
         blamed[name] = doubt
@@ -92,6 +92,15 @@ def excused(record: FlightRecord, bench: Bench) -> FlightRecord:
         text = f"{' '.join(record.incidents)} That {_advice(lost_to, bench)}."
         record.ending, record.causes = Ending.BENCH, [reason(Cause.BENCH, text=text)]
     return concluded(record)
+
+
+def _oscillating(record: FlightRecord, failed: dict[str, Measurement]) -> Doubt | None:
+    """The loop that did, if it is one that a guess can upset."""
+    if record.oscillation_axis == "yaw":
+        return YAW_LOOP
+    tilting = record.oscillation_axis in RATE_LOOP.margins and (record.oscillation_hz or 0) > POSITION_LOOP_HZ
+    rough = any(QUANTITIES[name].role is Role.OSCILLATION and m.value for name, m in failed.items())
+    return RATE_LOOP if tilting or rough else None
 
 
 def _advice(doubt: Doubt, bench: Bench) -> str:

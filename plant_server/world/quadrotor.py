@@ -72,6 +72,10 @@ class Quadrotor:
             vehicle.motor_lag_s,
             vehicle.thrust_curve,
         )
+        # For a unit of speed: the slope of a hovering rotor's drag torque, times the lead.
+        self._rotor_momentum_n_m_s = (
+            2 * vehicle.max_thrust_n * self.hover_speed * vehicle.torque_per_thrust_m * vehicle.rotor_spin_up_s
+        )
         self._legs, self._has_feet = Legs(vehicle), vehicle.foot_span_arms > 0
         self._ground_effect = GroundEffect(vehicle)
         self._force_frd_n = ZERO  # the disturbance force again
@@ -115,6 +119,7 @@ class Quadrotor:
             p1 = p + dt_s * (lever * (t2 + t3 - t1 - t4) + extra_x + (jy - jz) * q * r) / jx
             q1 = q + dt_s * (lever * (t1 + t3 - t2 - t4) + extra_y + (jz - jx) * r * p) / jy
             r1 = r + dt_s * (reaction * (t1 + t2 - t3 - t4) + extra_z + (jx - jy) * p * q) / jz
+            r1 += self._rotor_momentum_n_m_s * 2.0 * (c1 + c2 - c3 - c4) / jz
             self.specific_force_frd_m_s2 = (fx / mass, fy / mass, (fz - thrust) / mass)
             if self._has_feet and clearance_m < TOUCHING_M:
                 (an, ae, ad), (p1, q1, r1) = self._on_feet((an, ae, ad), (p1, q1, r1), mass, dt_s)

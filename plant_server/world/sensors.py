@@ -86,8 +86,10 @@ class Imu:
         self._rotor_angles_rad = angles_rad[-1]
         less_averaged = math.sin(math.pi * hover_hz * step_s) / math.sin(math.pi * hover_hz * STEP_S) * STEP_S / step_s
         shaking = (np.exp(1j * angles_rad) * (speeds**2 * less_averaged)) @ self._shapes
-        frame = self._lines @ (self._line_sizes * self._rng.standard_normal((7, 6))) * min(speeds.mean(), 1.0)
-        errors: Array = self._bias + self._noise * self._rng.standard_normal(frame.shape) + frame + shaking.real
+        running, resting = min(speeds.mean(), 1.0), self._config.resting_noise_share
+        frame = self._lines @ (self._line_sizes * self._rng.standard_normal((7, 6))) * running
+        noise = self._noise * (resting + (1 - resting) * running)
+        errors: Array = self._bias + noise * self._rng.standard_normal(frame.shape) + frame + shaking.real
         return errors
 
 

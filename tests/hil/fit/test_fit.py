@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import struct
 from itertools import product
 from pathlib import Path
 
@@ -22,12 +23,16 @@ from hil.bench.fitted import (
     LAG,
     LATENCY,
     ROUGHNESS,
+    SPIN_UP,
     authority_rad_s2,
     quantities,
     with_quantities,
 )
 from hil.cli import main
 from hil.errors import InputError
+from hil.fit.gains import Gains
+from hil.fit.guesses import guess_dynamics
+from hil.fit.limits import derive
 from hil.fit.plant import fit_plant
 from hil.px4.configuration import Wishes
 from hil.px4.parameter_file import read_parameter_file
@@ -51,6 +56,7 @@ TRUE = Bench(
         max_thrust_n=8,
         thrust_curve=0.6,
         motor_lag_s=0.035,
+        rotor_spin_up_s=0.05,
         thrust_fluctuation=0.03,
         rotor_drag_per_s=0.25,
         body_drag_area_m2=0.02,
@@ -141,7 +147,13 @@ def test_steps_give_the_vehicle_back_within_the_intervals(fitted):
     folder, report = fitted
     truth, bench = quantities(TRUE) | {"mocap.rate_hz": 50, LATENCY: POSE_DELAY_S}, load_bench(folder / "quad.toml")
     assert [name for name, r in report["values"].items() if not r["low"] <= truth[name] <= r["high"]] == []
-    tolerances = {"vehicle.max_thrust_n": 0.03, LAG: 0.25, "vehicle.rotor_drag_per_s": 0.25, "mocap.rate_hz": 0.01}
+    tolerances = {
+        "vehicle.max_thrust_n": 0.03,
+        LAG: 0.25,
+        SPIN_UP: 0.25,
+        "vehicle.rotor_drag_per_s": 0.25,
+        "mocap.rate_hz": 0.01,
+    }
     tolerances |= dict.fromkeys([*AUTHORITIES, "sensors.accel_noise_m_s2", "sensors.gyro_noise_rad_s"], 0.15)
     for name, tolerance in tolerances.items():
         assert quantities(bench)[name] == pytest.approx(truth[name], rel=tolerance), name
@@ -184,6 +196,37 @@ def test_a_hovers_guesses_agree_with_its_gains_and_its_roughness_is_found(hover,
     given = TRUE.model_copy(update={"vehicle": TRUE.vehicle.model_copy(update={"thrust_fluctuation": 0.06})})
     found = fit_plant([log], 1.0, base=given).bench.fit.values[ROUGHNESS]
     assert found.low < TRUE.vehicle.thrust_fluctuation < found.high < 2.5 * found.low
+
+
+def test_a_quick_heading_loop_gets_a_yaw_that_can_follow_it():
+    slow, quick = (
+        guess_dynamics(Gains(GAINS | {"MC_YAW_P": gain}), {LAG: 0.04}, [1, 1, 1], 0.5, 0.02) for gain in (2.8, 6.5)
+    )
+    assert [0.15 * one[AUTHORITIES[2]] for one in (slow, quick)] == pytest.approx([2, 2 * 6.5 / 2.8])
+    assert slow[SPIN_UP] == 0.04
+
+
+def test_a_noisy_gyro_is_as_quiet_as_the_default_one_until_the_rotors_turn(fitted):
+    sensors, vehicle = load_bench(fitted[0] / "quad.toml").sensors, Quadrotor(TRUE.vehicle, ZERO)
+    imu = Imu(sensors.model_copy(update={"imu_rate_hz": 250}), np.random.default_rng(1))
+    assert sensors.gyro_noise_rad_s > 1.7 * Sensors().gyro_noise_rad_s
+    at_rest = np.std([imu.read(vehicle, [])[3:] for _ in range(2000)], axis=0)
+    assert at_rest == pytest.approx([Sensors().gyro_noise_rad_s] * 3, rel=0.07)
+
+
+@pytest.mark.parametrize(("gain", "limit_m"), [(2.5, None), (1.8, None), (1.5, 0.432), (0.8, None)])
+def test_softer_damping_may_overshoot_in_proportion_but_ringing_may_not(gain, limit_m):
+    found = derive(Bench(), Gains({"MPC_XY_VEL_P_ACC": gain}), None, observer=True).get("limits.step_overshoot")
+    assert (found and found.value) == limit_m
+
+
+def test_a_log_that_does_not_know_its_defaults_gives_only_its_gains(hover, tmp_path):
+    log = saved(tmp_path, hover, parameters=GAINS | {"LNDMC_Z_VEL_MAX": 0.5})
+    key = b"uint32_t ver_sw_release"
+    info = struct.pack("<HcB", len(key) + 5, b"I", len(key)) + key + bytes([255, 0, 11, 1])
+    log.write_bytes(log.read_bytes()[:59] + info + log.read_bytes()[59:])
+    tuning = fit_plant([log], 1.0).tuning
+    assert (tuning.values, "before PX4 v1.12" in tuning.notes[0]) == (pytest.approx(GAINS), True)
 
 
 def test_the_printed_command_is_not_refused_for_what_the_log_brings_from_the_field(hover, tmp_path):

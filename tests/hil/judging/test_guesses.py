@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.bench.description import Bench
-from hil.bench.fitted import AUTHORITIES, DRAG, LAG, Fit, quantities
+from hil.bench.fitted import AUTHORITIES, DRAG, LAG, SPIN_UP, Fit, quantities
 from hil.judging.flight import concluded, ended
 from hil.judging.guesses import excused
 from hil.judging.reasons import reason
@@ -79,3 +79,13 @@ def test_only_a_fail_changes_and_only_to_invalid(values, crashed):
     record = flight(*[CRASH] * crashed, **values)
     result = excused(record, guessing(*EVERYTHING))
     assert result == record or (record.verdict, result.verdict) == (Verdict.FAIL, Verdict.INVALID)
+
+
+@pytest.mark.parametrize(
+    ("axis", "hz", "excusing"),
+    [("yaw", 0.7, [AUTHORITIES[2], SPIN_UP]), ("pitch", 4, [AUTHORITIES[0], LAG]), ("pitch", 0.4, [])],
+)
+def test_an_oscillation_is_excused_only_by_a_guess_in_its_own_loop(axis, hz, excusing):
+    record = flight(step_overshoot=3).model_copy(update={"oscillation_axis": axis, "oscillation_hz": hz})
+    keys = (AUTHORITIES[0], LAG, AUTHORITIES[2], SPIN_UP, DRAG)
+    assert [key for key in keys if excused(record, guessing(key)).verdict is Verdict.INVALID] == excusing

@@ -146,3 +146,11 @@ def test_a_vehicle_tips_towards_its_centre_of_mass():
     torque_n_m = (0.02 * weight_n, -0.01 * weight_n, 0.05 * 0.014 * weight_n)
     assert vehicle.disturbance_torque_frd_n_m == pytest.approx(torque_n_m)
     assert vehicle.rate_frd_rad_s == pytest.approx(np.divide(torque_n_m, Vehicle().inertia_kg_m2) * DT_S)
+
+
+@pytest.mark.parametrize(("spin_up_s", "lost_s"), [(0, 0.05), (0.05, 0), (0.08, -0.03)])
+def test_the_rotors_spin_up_makes_up_for_their_lag_in_yaw(spin_up_s, lost_s):
+    vehicle = aloft(motor_lag_s=0.05, rotor_spin_up_s=spin_up_s)
+    commands = [vehicle.hover_speed + 0.001 * sign for sign in (1, 1, -1, -1)]
+    run(vehicle, 1, commands)
+    assert vehicle.rate_frd_rad_s[2] / vehicle.acceleration_frd_rad_s2[2] == pytest.approx(1 - lost_s, abs=1e-3)
