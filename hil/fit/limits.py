@@ -11,7 +11,7 @@ from hil.bench.fitted import Derived, authority_rad_s2
 from hil.fit.calm import LINES_HZ, CalmHover, errors_by_roughness, rough_spectrum
 from hil.fit.gains import Gains
 from hil.standard.kinds import MARGIN
-from plant_server.config import Vehicle
+from plant_server.config import Sensors, Vehicle
 from plant_server.patterns import Array
 from plant_server.rotation import GRAVITY_M_S2
 from plant_server.world.quadrotor import AIR_DENSITY_KG_M3
@@ -78,6 +78,11 @@ def derive(bench: Bench, gains: Gains, calm: CalmHover | None, *, observer: bool
         found["limits.step_overshoot"] = Derived(
             value=_short(default.at(duties[0])["step_overshoot"] * ratio),
             rule=f"By a linear model, these gains overshoot a step {ratio:.2g} times as far as PX4's stock gains.",
+        )
+    if (ratio := bench.sensors.accel_floor_m_s2 / Sensors().accel_floor_m_s2) > NOTICEABLE:
+        found["limits.estimator_error"] = Derived(
+            value=_short(default.at(duties[0])["estimator_error"] * ratio),
+            rule=f"The estimator integrates the accelerometer, which is {ratio:.2g} times as rough as the default one.",
         )
     return found
 

@@ -220,13 +220,19 @@ def test_softer_damping_may_overshoot_in_proportion_but_ringing_may_not(gain, li
     assert (found and found.value) == limit_m
 
 
+@pytest.mark.parametrize(("floor_m_s2", "limit_m"), [(0.1, None), (0.38, 0.02)])
+def test_the_state_estimate_may_be_as_much_rougher_as_the_accelerometer_is(floor_m_s2, limit_m):
+    found = derive(Bench().changed({"sensors.accel_floor_m_s2": floor_m_s2}), Gains(), None, observer=True)
+    assert getattr(found.get("limits.estimator_error"), "value", None) == limit_m
+
+
 def test_a_log_that_does_not_know_its_defaults_gives_only_its_gains(hover, tmp_path):
     log = saved(tmp_path, hover, parameters=GAINS | {"LNDMC_Z_VEL_MAX": 0.5})
     key = b"uint32_t ver_sw_release"
     info = struct.pack("<HcB", len(key) + 5, b"I", len(key)) + key + bytes([255, 0, 11, 1])
     log.write_bytes(log.read_bytes()[:59] + info + log.read_bytes()[59:])
     tuning = fit_plant([log], 1.0).tuning
-    assert (tuning.values, "before PX4 v1.12" in tuning.notes[0]) == (pytest.approx(GAINS), True)
+    assert (tuning.values, "before PX4 v1.12" in tuning.notes[0]) == (GAINS | {"MC_YAW_TQ_CUTOFF": 0}, True)
 
 
 def test_the_printed_command_is_not_refused_for_what_the_log_brings_from_the_field(hover, tmp_path):
