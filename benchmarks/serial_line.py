@@ -25,11 +25,13 @@ from hil.bench.description import Bench
 from hil.emulator.hardware import Habits
 from hil.emulator.simulated import SimulatedBoard
 from hil.flight.batch import fly_on
-from hil.flight.cards import standard_axes, standard_hover
+from hil.flight.cards import standard_card, standard_hover
 from hil.flight.runner import CardRunner
 from hil.mavlink import parameters
 from hil.reference.defaults import DEFAULTS
-from hil.targets.address import Address, parse_address
+from hil.standard import FLIGHTS
+from hil.standard.kinds import FlightId
+from hil.targets.address import DEFAULT_BAUD, Address, parse_address
 from hil.targets.prepared import PreparedTarget
 from hil.targets.serial import SerialTarget
 from plant_server.clocks.realtime import RealtimePlant
@@ -203,17 +205,22 @@ class _BoardSizedLogs(list[bytes]):
 
 
 @click.command()
-@click.option("--baud", default=921600, show_default=True)
-def overhead(baud: int) -> None:
-    """The whole sweep's time outside its flights, on a simulated clock, over a paced line with a board's delays."""
+@click.option("--baud", type=int, help="A UART at this rate, in place of USB.")
+def overhead(baud: int | None) -> None:
+    """Where the whole sweep's time goes, on a simulated clock, with a board's delays and the size of its logs."""
     board, bench = SimulatedBoard(Habits(baud=baud)), Bench()
     board.memory.storage.parameters |= {f"MORE_{n}": n for n in range(BOARD_PARAMETERS - len(DEFAULTS))}
     board.memory.storage.logs = _BoardSizedLogs()
     board.hardware.reset(0.0)
     board.sleep(10)
-    cards = [(standard_axes(bench, 1, baseline=baseline), 1) for baseline in (False, True)]
-    # Every duty takes as long, so one pair of hovers stands for all.
-    cards += [(standard_hover(bench, 30, 1, baseline=baseline), len(bench.flight.duties)) for baseline in (False, True)]
+    cards = [  # every duty takes as long, so one pair of hovers stands for all
+        (
+            standard_card(bench, FlightId(one.name, 30 if one.by_duty else None, baseline), 1),
+            len(bench.flight.duties) if one.by_duty else 1,
+        )
+        for one in FLIGHTS.values()
+        for baseline in (False, True)[: 1 if one.baseline_checks is None else 2]
+    ]
     spent_s: dict[str, float] = defaultdict(float)
     last_s, count = board.now_s(), 1
 
@@ -225,7 +232,7 @@ def overhead(baud: int) -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         board.backups = Path(folder)
-        target = SerialTarget(Address("serial", board.place, baud), bench, line=board)
+        target = SerialTarget(Address("serial", board.place, baud or DEFAULT_BAUD), bench, line=board)
         with closing(PreparedTarget(target, bench)) as prepared:
             for card, count in cards:
                 flight = CardRunner(prepared, card, Path(folder), progress).fly()
@@ -234,5 +241,5 @@ def overhead(baud: int) -> None:
                 )
         count = 1
         progress("restoring")
-    total_s = sum(spent_s.values())
+    spent_s["in all"] = total_s = sum(spent_s.values())
     print_table(["Phase", "Time (s)", "Share"], ([phase, round(s), s / total_s] for phase, s in spent_s.items()))

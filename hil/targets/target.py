@@ -17,6 +17,7 @@ from plant_server.link.orders import Setup
 from plant_server.link.plant import LinkLost, Plant
 
 LOG_CLOSING_S = 2.5
+WRITING_ROUNDS = 3  # PX4 may cut a value down to its limit, just before the limit itself is raised
 
 
 class Target(ABC):
@@ -70,10 +71,13 @@ class Target(ABC):
 
     def restart_with(self, client: Client, values: parameters.Parameters) -> Client:
         """Afterwards the controller has read these back, and is known to drive nothing but the plant."""
-        earlier = parameters.read(client, values)
-        if changes := parameters.differing(values, earlier):
+        earlier = present = parameters.read(client, values)
+        for _ in range(WRITING_ROUNDS):
+            if not (changes := parameters.differing(values, present)):
+                break
             self.write(client, changes, earlier)
             client.pause(parameters.AUTOSAVE_S)
+            present = parameters.read(client, values)
         marker_frd_m, imu_frd_m = lever_arms_frd_m(self.owner | values)
         self._setup = replace(self._setup, marker_frd_m=marker_frd_m, imu_frd_m=imu_frd_m)
         client = self.reboot(client)
