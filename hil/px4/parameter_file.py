@@ -237,5 +237,7 @@ def _names_parameter(cell: str) -> bool:
 
 def _is_heading(cells: list[str]) -> bool:
     """A title or column names: no cell is a number, or looks like a parameter whose value was mistyped."""
+    if re.search(r"[A-Z]_[A-Z0-9]\S*[\s,;=][-+]?[\d.,]+$", " ".join(cells)):  # with a stray mark before its name
+        return False
     starts = [cell.split()[0] for cell in cells if cell.split() and not HEADING.fullmatch(cell[:60])]
     return not any(_names_parameter(word) or parse_number(word) is not None for word in starts)

@@ -63,6 +63,8 @@ def test_every_form_reads_alike(tmp_path, text, encoding):
         ("1\t1\tIMU_GYRO_RATEMAX\t2.000\t6", "line 1: the point"),
         ("1\t1\tIMU_GYRO_RATEMAX\t2,000\t6", "line 1: the comma"),
         ("Name,Value\nroll gain,0.15\nMC_YAW_P,1", "line 2"),
+        ("<b>MC_ROLL_P</b>&nbsp;,6.5\nMC_YAW_P,1", "line 1"),
+        ("*MC_ROLL_P=6.5\nMC_YAW_P,1", "line 1"),
         ("# nothing\n", "holds no parameters"),
         ("ULog\0\0\1", "not text"),
     ],
