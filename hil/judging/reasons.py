@@ -8,6 +8,8 @@ from reports.record import Cause, Event, Measurement, Reason, Verdict
 from reports.wording import figure
 
 RECENT_S, LAST_S = 30.0, 2.0
+# Those of the standard flights. Any other is named as its card wrote it.
+ACCIDENTS = {"MocapDropout": "motion capture was lost", "LowBattery": "the battery ran low"}
 WORDS = {
     Cause.LAST_MOMENTS: "In its last {span_s:g} s: {complaint}",
     Cause.CRASH: "The vehicle {contact}.",
@@ -48,7 +50,8 @@ def circumstances(events: list[Event], time_s: float, signals: Signals) -> str:
     """What led up to a crash, as sentences to follow it."""
     text, accidents = "", [e for e in events if e.kind not in ("phase", "fans", "mode", "met", "parameter", "Push")]
     if accidents and time_s - accidents[-1].time_s < RECENT_S:
-        text = f" That was {time_s - accidents[-1].time_s:.1f} s after {accidents[-1].text}."
+        last = accidents[-1]
+        text = f" That was {time_s - last.time_s:.1f} s after {ACCIDENTS.get(last.kind or '', last.text)}."
     demand = signals.acceleration_setpoint_ned_m_s2.within((time_s - LAST_S, time_s))
     if np.isnan(demand.values[:, 2]).any():
         text += " Its vertical acceleration setpoint had become NaN: look at the position loop and the force observer."

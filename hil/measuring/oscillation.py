@@ -35,7 +35,7 @@ class Oscillation:
 def oscillation_in(truth: Truth, window: Window, setpoint: Signal | None = None) -> Oscillation | None:
     """The strongest. A fast one shows in the motor commands, and a slow one, which takes little effort, in the motion.
 
-    A motion that was asked for looks the same, so a slow one counts only after the setpoint last moved.
+    A motion that was asked for looks the same, so a slow one counts only after the last tone or move of the setpoint.
     """
     start_s, end_s = window[0], min(window[1], float(truth.time_s[-1]))
     if end_s - start_s < FAST_SPAN_S / 2:
@@ -45,6 +45,8 @@ def oscillation_in(truth: Truth, window: Window, setpoint: Signal | None = None)
     if setpoint is not None:
         moved_s = setpoint.time_s[1:][np.diff(setpoint.values, axis=0).any(axis=1)]
         start_s = float(moved_s[moved_s < end_s].max(initial=start_s))
+    toned_s = truth.time_s[np.flatnonzero(truth.tones[:, 0])]
+    start_s = float(toned_s[toned_s < end_s].max(initial=start_s))
     if end_s - start_s < FAST_SPAN_S:
         return None
     return _strongest_of(_slow(truth, *part) for part in _parts(start_s, end_s, SLOW_SPAN_S))

@@ -64,6 +64,12 @@ def test_a_slow_motion_that_was_asked_for_is_none():
     assert oscillation_in(flown(down=down), (0, 40), Signal(ROWS_S, np.outer(down, [0, 0, 1]))) is None
 
 
+def test_a_slow_motion_under_the_benchs_own_tones_is_none():
+    truth = flown(angles=(0, 0, sine(0.2, 0.45, ROWS_S) * (ROWS_S < 30)))
+    assert oscillation_in(truth, (0, 40)).axis == "yaw"
+    assert oscillation_in(replace(truth, tones=np.outer(ROWS_S < 30, [0.01, 80])), (0, 40)) is None
+
+
 def test_only_the_window_counts():
     truth = flown(commands=(sine(0.1, 20) * (STEPS_S < 10), 0, 0, 0))
     assert [oscillation_in(truth, window) for window in ((11, 40), (5, 5.2), (50, 60))] == [None] * 3
