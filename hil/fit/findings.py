@@ -17,6 +17,7 @@ GROUPS = 8  # contiguous, so that slow drifts show in their scatter
 class Findings:
     values: dict[str, Interval] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    at_most: dict[str, float] = field(default_factory=dict)  # of values that are not fitted, and so will be guessed
 
     def cannot_tell(self, what: str, why: str) -> None:
         self.notes.append(f"Not fitted: {what}. {why}")

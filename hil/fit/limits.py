@@ -10,6 +10,7 @@ from hil.bench.description import STANDARD_HOVER_S, Bench, FlightPlan, Limits
 from hil.bench.fitted import Derived, authority_rad_s2
 from hil.fit.calm import LINES_HZ, CalmHover, errors_by_roughness, rough_spectrum
 from hil.fit.gains import Gains
+from hil.standard.axes import WITHOUT_OBSERVER
 from hil.standard.kinds import MARGIN
 from plant_server.config import Sensors, Vehicle
 from plant_server.patterns import Array
@@ -55,7 +56,7 @@ def derive(bench: Bench, gains: Gains, calm: CalmHover | None, *, observer: bool
             + MARGIN * np.abs(winds[d][0]).mean() * (not observer)
             for d in duties
         },
-        f"The default, or {MARGIN:g} times the wander that the rough thrust causes under the log's gains"
+        f"The default, or {MARGIN:g} times the position error that unsteady thrust causes under the log's gains"
         + f", and {MARGIN:g} times what the fans' start and stop add" * (not observer)
         + ".",
     )
@@ -72,7 +73,8 @@ def derive(bench: Bench, gains: Gains, calm: CalmHover | None, *, observer: bool
         if ratio > NOTICEABLE and not observer:
             found[f"limits.{name}"] = Derived(
                 value=_short(default.at(duties[0])[name] * ratio),
-                rule=f"By a linear model, these gains on this plant leave {ratio:.2g} times the default's error.",
+                rule=f"By a linear model, these gains on this plant leave {ratio:.2g} times the default's error. "
+                f"With no observer, a run allows {WITHOUT_OBSERVER:g} times the value in the file.",
             )
     if NOTICEABLE < (ratio := gains.overshoot("XY") / Gains().overshoot("XY")) <= MOST_OVERSHOOT:
         found["limits.step_overshoot"] = Derived(

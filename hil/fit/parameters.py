@@ -20,6 +20,9 @@ GAINS = re.compile(
     r"MC_(ROLL|PITCH|YAW|AIRMODE)|MPC_((XY|Z)_(P|VEL_[PID])|THR_|TILT|VELD_|USE_HTE)|THR_MDL|IMU_.*(CUTOFF|RATEMAX)"
 )
 YAW_FILTER = "MC_YAW_TQ_CUTOFF"
+HOVER_THRUST_NOTE = (
+    "the log hovers at that thrust, which THR_MDL_FAC turns into vehicle.hover_command. Set it on the vehicle too."
+)
 STICKS_ONLY = "MPC_POS_MODE|COM_FLTMODE"
 WITH_DEFAULTS = (1, 12)  # the first release whose logs hold them
 HOVER_THRUST_OFF = 0.1  # as a share; less is what a battery's charge does
@@ -58,7 +61,7 @@ def matching_tuning(log: FlightLog, bench: Bench) -> Tuning:
     indoors, needed = flew_on_motion_capture(log), round(hover_thrust(flown, bench.vehicle), 2)
     if abs(flown.get("MPC_THR_HOVER", needed) - needed) > HOVER_THRUST_OFF * needed:
         inside = flown.get("MPC_THR_MIN", 0) < needed < flown.get("MPC_THR_MAX", 1)  # or PX4 would correct it
-        tuning.change({"MPC_THR_HOVER": needed} if inside else {}, "the log hovers at that. Set it on the vehicle too.")
+        tuning.change({"MPC_THR_HOVER": needed} if inside else {}, HOVER_THRUST_NOTE)
     if log.target.firmware_version and "MC_YAWRATE_P" in flown and YAW_FILTER not in flown:
         tuning.values[YAW_FILTER] = 0.0
         tuning.notes.append(

@@ -101,8 +101,8 @@ def fit_plant(paths: list[Path], mass_kg: float, arm_m: float | None = None, bas
         notes.append(f"{MAX_THRUST} rests on the unknown thrust curve. The hover command does not.")
     if set(DECISIVE) & set(bench.fit.guesses):
         notes.append(
-            "The lag or an authority is a guess that agrees with the log's gains, so a PASS says little about the "
-            "attitude loop, and an oscillation is INVALID."
+            "The motor lag, or an axis's authority (its angular acceleration for a unit of command), is a guess that "
+            "agrees with the log's gains. So a PASS says little about the attitude loop, and an oscillation is INVALID."
         )
     if ARM not in given:
         notes.append(
@@ -180,7 +180,9 @@ def _plant(
     )
     if flew_on_motion_capture(last) and LATENCY not in stated:
         guesses[LATENCY] = min(max(round(told_delay_s(last), 3), Bench().mocap.latency_s), RANGES[LATENCY][1])
-    take(fit_drag(recordings, size.bench(guesses | fitted()).vehicle), sensors.fit_imu(flights))
+    take(fit_drag(recordings, size.bench(guesses | fitted()).vehicle), imu := sensors.fit_imu(flights))
+    usual = quantities(Bench())
+    guesses |= {n: _short(max(min(most, usual[n]), RANGES[n][0])) for n, most in imu.at_most.items() if n not in stated}
     take(sensors.fit_pose_rate([log for log, _ in flights]), fit_pose_delay(flights))
     rough = {ROUGHNESS: USUAL_ROUGHNESS} | ({} if values.keys() & VIBRATIONS else guess_imu(recordings))
     rough |= guess_resting_noise(size.bench(rough | guesses | fitted()).sensors)

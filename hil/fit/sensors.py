@@ -86,6 +86,7 @@ def fit_imu(flights: list[tuple[FlightLog, Recording]]) -> Findings:
         quietest = _deviation(np.median(power[:, :, band], axis=2).min(axis=1))
         still = np.median((sideways.mean(axis=0) - rolling)[band])
         floor = min(float(np.sqrt(max(still, white.value**2))), whole.value)
+        result.at_most[f"sensors.{sensor}_noise_{unit}"] = min(white.high, floor)
         result.values[f"sensors.{sensor}_floor_{unit}"] = Interval(
             value=floor, low=min(quietest.low, floor * (1 - 2 * SHAPE_ERROR)), high=whole.high
         )

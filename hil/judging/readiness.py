@@ -49,7 +49,7 @@ def _not_ready(run: Run) -> list[str]:
     flight = run.bench.get("flight")
     reasons = {
         f"The verdict is {run.verdict}.": run.verdict is not Verdict.PASS,
-        "It did not fly on one physical board.": not run.target.hardware,
+        "No physical board flew the whole run.": not run.target.hardware,
         f"Its estimator is not set up for motion capture, and the bench's set-up flew: first set {settings} "
         f"(QGroundControl loads these from {SET_UP_FILE}), and run again.": settings,
         "Its limits are those of the built-in reference controller. Give --trusted a build that has really flown.": (

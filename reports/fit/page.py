@@ -27,8 +27,8 @@ class Prediction(Model):
 
     @property
     def summary(self) -> str:
-        source = "" if self.fitted else ", on a guess"
-        return f"{self.channel} {self.error_rms:.2g} of {self.measured_rms:.2g} {self.unit}{source}"
+        source = "" if self.fitted else " (a guess)"
+        return f"{self.channel}{source}: {self.error_rms:.2g} {self.unit}, in a motion of {self.measured_rms:.2g}"
 
 
 class FitReport(Model):
@@ -55,8 +55,8 @@ def fit_lines(report: FitReport) -> list[str]:
     lines += [f"{name:<{width}} {r.value:>9.3g}  {r.low:.3g} to {r.high:.3g}" for name, r in report.values.items()]
     lines += ["", *report.notes, ""]
     for channels in report.by_log():
-        errors = "; ".join(one.summary for one in channels)
-        lines.append(f"{channels[0].log}: RMS error of the prediction, on seconds that were held back: {errors}.")
+        lines.append(f"{channels[0].log}: the RMS error in predicting seconds that were kept out of the fit:")
+        lines += [f"  {one.summary}" for one in channels]
     for heading, items in (("Set to suit the log:", report.rules), ("The parameters:", report.parameter_notes)):
         lines += ["", heading, *(f"  {item}" for item in items)] if items else []
     return lines

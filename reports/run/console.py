@@ -57,7 +57,7 @@ def print_run(run: Run, console: Console, folder: Path, *, all_values: bool = Fa
         for sentence in sentences:
             say(f"{label}: {sentence}", style)
     if not all_values and (count := len(said.routine + said.routine_warnings)):
-        say(f"Remarks that hold for every run of this set-up: {count}, in the report or with --all-values.", "dim")
+        say(f"The report, or --all-values, also has the remarks that every run of this set-up gets ({count}).", "dim")
     if all_values and (changed := run.tuning + run.overrides):
         say(f"Not flown: {', '.join(f'{o.name} = {o.owner}' for o in changed)}.", "dim")
     console.print(  # the verdict once more, since the first line may have scrolled away
@@ -76,7 +76,7 @@ def _table(*headings: str) -> Table:
 
 
 def _margins(run: Run) -> Table:
-    table = _table("Flight", "Verdict", "Margin", "Thinnest on")
+    table = _table("Flight", "Verdict", "Margin", "Its first miss, or its thinnest margin")
     for flight in run.flights:
         room, words = overview.flight_text(flight)
         table.add_row(Text(printable(flight.name)), status_text(flight), room, Text(printable(words)))

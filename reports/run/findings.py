@@ -34,10 +34,14 @@ class Finding:
         parts = [r.text for r in causes[1:] if not _missed(r, first)]
         if figures := [text for r in causes[1:] if (text := _missed(r, first))]:
             parts.append(f"With it: {'; '.join(figures)}.")
-        if others:
-            names = [f.name if f.whole else f"{f.name} ({ENDINGS[f.ending]})" for f in others]
+        landed = [f for f in others if f.whole and not first.whole]  # "likewise" would say that they crashed too
+        for words, flights in (
+            ("Likewise in {}.", [f for f in others if f not in landed]),
+            ("It flew on in {}, but failed there for the same cause.", landed),
+        ):
+            names = [f.name if f.whole else f"{f.name} ({ENDINGS[f.ending]})" for f in flights]
             more = f" and {len(names) - MAX_NAMED} more" * (len(names) > MAX_NAMED)
-            parts.append(f"Likewise in {', '.join(names[:MAX_NAMED])}{more}.")
+            parts += [words.format(", ".join(names[:MAX_NAMED]) + more)] * bool(names)
         told = {r.measurement for r in causes}
         if untold := {r.measurement: t for f in others[::-1] for r in by_harm(f) if (t := _missed(r, f))}:
             figures = [text for key, text in untold.items() if key not in told]
@@ -108,5 +112,5 @@ def _missed(reason: Reason, flight: FlightRecord) -> str:
     if reason.cause is not Cause.LIMIT or not m:
         return ""
     if m.value is None or m.verdict is not Verdict.FAIL:
-        return f"{m.title}, {'failed' if m.verdict is Verdict.FAIL else 'not judged'}"
+        return f"{m.title}, {'no value' if m.verdict is Verdict.FAIL else 'not judged'}"
     return f"{m.title}, {figure(m.value, m.unit)}" + ("" if m.limit is None else f" (limit {figure(m.limit)})")

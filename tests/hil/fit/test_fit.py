@@ -30,6 +30,7 @@ from hil.bench.fitted import (
 )
 from hil.cli import main
 from hil.errors import InputError
+from hil.fit.findings import Findings
 from hil.fit.gains import Gains
 from hil.fit.guesses import guess_dynamics
 from hil.fit.limits import derive
@@ -306,6 +307,12 @@ def test_a_shaking_frame_is_not_taken_for_white_noise(tmp_path):
         found = values[f"sensors.{key}"]
         assert found.low <= truth <= found.high, key
         assert found.value == pytest.approx(truth, rel=0.25) if "floor" in key else found.high < 2 * truth
+
+
+def test_a_guessed_noise_is_no_more_than_the_log_allows(hover, tmp_path, monkeypatch):
+    monkeypatch.setattr("hil.fit.sensors.fit_imu", lambda _: Findings(at_most={"sensors.accel_noise_m_s2": 0.05}))
+    monkeypatch.setattr("hil.fit.plant.guess_imu", lambda _: {})
+    assert fit_plant([saved(tmp_path, hover)], 1.0).bench.fit.guesses["sensors.accel_noise_m_s2"] == 0.05
 
 
 def test_the_envelope_draws_from_the_intervals(fitted):

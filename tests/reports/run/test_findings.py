@@ -10,7 +10,7 @@ from support import judge
 
 from hil.judging.flight import concluded
 from hil.judging.reasons import complaint
-from reports.record import Event, Guard, Measurement, Reason, Response, Risk, Target, Trusted, Verdict
+from reports.record import Ending, Event, Guard, Measurement, Reason, Response, Risk, Target, Trusted, Verdict
 from reports.run import overview
 from reports.run.culprit import JOURNEY_PLOTS, culprit_in
 from reports.run.findings import findings
@@ -60,6 +60,16 @@ def test_reasons_come_in_order_of_harm_and_those_of_one_cause_are_one(make):
     assert found[3].rest == (
         "With it: mean attitude error, 2 rad (limit 1). Likewise in hover-40, hover-50. "
         "There also: force estimate's relative error, 2 (limit 1)."
+    )
+
+
+def test_a_flight_that_landed_is_not_said_to_have_crashed_likewise(make):
+    flights = [missing(make, f"hover-{duty}", "position_error_peak") for duty in (30, 60, 70)]
+    for flight in flights[1:]:
+        flight.ending = Ending.CRASHED
+    (finding,) = findings(make.run(*flights))
+    assert (
+        finding.rest == "Likewise in hover-70 (crashed). It flew on in hover-30, but failed there for the same cause."
     )
 
 

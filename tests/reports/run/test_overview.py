@@ -81,11 +81,11 @@ def test_page_summary_and_console_tell_a_pass_in_one_order_and_without_the_param
         assert in_order(
             text,
             "PASS",
-            "It did not fly on one physical board.",
+            "No physical board flew the whole run.",
             "easier than the standard one: a quieter IMU (sensors.accel_noise_m_s2).",
             "At 70% duty, the mean position error is 0.036 m, 10% under its limit of 0.04 m.",
             RATE,
-            "Remarks that hold for every run of this set-up",
+            "every run of this set-up",
         )
         assert not re.search("COM_RC_IN_MODE|_error|overrode", text)
     assert "Down 5.0% of 25% 0.01 m of 0.1" in in_sight(page)
