@@ -78,7 +78,7 @@ def test_stock_px4_tracks_and_fails_convergence_saying_why(tmp_path):
     done = hil("run", sitl("HIL_PX4_STOCK"), "--duty=30", "--no-baseline", "--out", tmp_path / "run")
     measurements = read_record(tmp_path / "run")["flights"][0]["measurements"]
     assert (done.returncode, measurements["position_error_peak"]["verdict"]) == (1, "PASS")
-    assert "publishes no force estimate" in measurements["force_estimate_error"]["note"]
+    assert "set observer.expected = false" in measurements["force_estimate_error"]["note"]
 
 
 @pytest.mark.px4("HIL_PX4_SITL")
