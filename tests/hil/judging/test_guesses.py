@@ -86,6 +86,6 @@ def test_only_a_fail_changes_and_only_to_invalid(values, crashed):
     [("yaw", 0.7, [AUTHORITIES[2], SPIN_UP]), ("pitch", 4, [AUTHORITIES[0], LAG]), ("pitch", 0.4, [])],
 )
 def test_an_oscillation_is_excused_only_by_a_guess_in_its_own_loop(axis, hz, excusing):
-    record = flight(step_overshoot=3).model_copy(update={"oscillation_axis": axis, "oscillation_hz": hz})
+    record = flight(path_error=3).model_copy(update={"oscillation_axis": axis, "oscillation_hz": hz})
     keys = (AUTHORITIES[0], LAG, AUTHORITIES[2], SPIN_UP, DRAG)
     assert [key for key in keys if excused(record, guessing(key)).verdict is Verdict.INVALID] == excusing
