@@ -104,15 +104,15 @@ def _chosen(log: FlightLog, flown: Parameters) -> Tuning:
     except UnreadableLog:
         changed = set()
     changed |= {name for _, name, _ in log.parameter_changes} | estimator.SET_UP
-    version = log.target.firmware_version
-    old = bool(version) and tuple(map(int, str(version).split("."))) < WITH_DEFAULTS
     other = re.compile("|".join([*NOT_TUNING.values(), STICKS_ONLY]))
     tuning = Tuning({name: value for name, value in flown.items() if NAME.fullmatch(name) and not other.match(name)})
-    unchosen = [name for name in tuning.values if version and not (name in changed or GAINS.match(name))]
-    if old:
-        why = "a log from before PX4 v1.12 does not say which values its owner chose. Add your failsafes with --params."
-        tuning.leave_out(unchosen, "all but the gains and filters", why)
-    tuning.values = {name: value for name, value in tuning.values.items() if name not in unchosen}
+    if not (version := log.target.firmware_version):
+        return tuning
+    chosen = {name: value for name, value in tuning.values.items() if name in changed or GAINS.match(name)}
+    if tuple(map(int, version.split("."))) >= WITH_DEFAULTS:
+        return Tuning(chosen)
+    why = "a log from before PX4 v1.12 does not say which values its owner chose. Add your failsafes with --params."
+    tuning.leave_out(list(tuning.values.keys() - chosen), "all but the gains and filters", why)
     return tuning
 
 

@@ -49,7 +49,7 @@ class Clock:
 
 
 class Telemetry:
-    """Keeps only the fields that are measured, packed, since a long flight has a million packets."""
+    """Keeps only the fields that are measured, packed, since a long flight has very many packets."""
 
     def __init__(self) -> None:
         self.arrival_s = array("d")  # of each position
